@@ -1,0 +1,71 @@
+package config
+
+import (
+	"io/fs"
+	"path/filepath"
+	"strings"
+
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
+
+// pbxFile is one file of the profile directory.
+type pbxFile struct {
+	docs []*yamlfile.Document
+	errs yamlfile.Errors // of the parts that did not parse
+}
+
+// loadPBXs returns the index and the faults of the PBX files. A fault in the
+// profiles section itself goes to nodeDoc.
+func loadPBXs(f files, n *Node, nodeDoc *yamlfile.Document) (*pbx.Index, yamlfile.Errors) {
+	if n.Profiles.Dir == "" {
+		if n.Profiles.Source == SourceFiles {
+			nodeDoc.Errorf("profiles.dir", "is required: the directory of the PBX files")
+		}
+		return nil, nil
+	}
+	dir := f.resolve(n.Profiles.Dir)
+	names, err := f.pbxFileNames(dir)
+	if err != nil {
+		nodeDoc.Errorf("profiles.dir", "cannot read the directory %s: %v", dir, withoutPath(err))
+		return nil, nil
+	}
+	var profiles []*pbx.Profile
+	docOf := map[*pbx.Profile]*yamlfile.Document{}
+	read := make([]pbxFile, len(names))
+	for i, name := range names {
+		read[i].docs, read[i].errs = f.documents(name)
+		for _, doc := range read[i].docs {
+			if p := pbx.Read(doc, string(n.Domain)); p != nil {
+				profiles, docOf[p] = append(profiles, p), doc
+			}
+		}
+	}
+	index, conflicts := pbx.NewIndex(profiles)
+	for _, c := range conflicts {
+		docOf[c.PBX].Errorf(c.Field, "%s, at %s", c.Cause, docOf[c.Holder].Place(c.HolderField))
+	}
+	var errs yamlfile.Errors
+	for _, file := range read {
+		errs = append(errs, allErrors(file.errs, file.docs)...)
+	}
+	return index, errs
+}
+
+// pbxFileNames lists the YAML files in dir by name, without the node file and
+// the hidden, lock and backup files of editors.
+func (f files) pbxFileNames(dir string) ([]string, error) {
+	entries, err := fs.ReadDir(f.fs, dir)
+	var names []string
+	for _, entry := range entries {
+		name, ext := filepath.Join(dir, entry.Name()), strings.ToLower(filepath.Ext(entry.Name()))
+		if ext != ".yaml" && ext != ".yml" || strings.IndexAny(entry.Name(), ".#~") == 0 || name == filepath.Clean(f.node) {
+			continue
+		}
+		// Stat follows links. One that is broken is reported when it is read.
+		if info, err := fs.Stat(f.fs, name); err != nil || info.Mode().IsRegular() {
+			names = append(names, name)
+		}
+	}
+	return names, err
+}

@@ -1,0 +1,25 @@
+package config
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
+
+// reloadable are the keys and sections that a running node takes up. The
+// state to start in is among them because a change to it asks for nothing.
+var reloadable = []string{
+	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
+	"overload.retry_after", "profiles", "routing", "numbering",
+}
+
+// NeedRestart returns the keys that differ between the configuration that a
+// node started with and a later one, and that take effect only at a restart.
+func NeedRestart(started, loaded *Node) []string {
+	return slices.DeleteFunc(yamlfile.Changed(started, loaded), isReloadable)
+}
+
+func isReloadable(key string) bool {
+	return slices.ContainsFunc(reloadable, func(live string) bool { return key == live || strings.HasPrefix(key, live+".") })
+}

@@ -1,0 +1,83 @@
+package config
+
+import (
+	"crypto/tls"
+	"crypto/x509"
+	"encoding/pem"
+	"errors"
+	"strings"
+
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
+
+// load reads and checks the files, and sets t.Config.
+func (t *TLS) load(f files, doc *yamlfile.Document) {
+	t.Config = &tls.Config{MinVersion: tls.VersionTLS12, ClientAuth: tls.ClientAuthType(t.ClientCertificates)}
+	switch {
+	case t.Certificate != "" && t.Key == "":
+		doc.Errorf("sip.tls.key", "is required with sip.tls.certificate")
+	case t.Certificate == "" && t.Key != "":
+		doc.Errorf("sip.tls.certificate", "is required with sip.tls.key")
+	}
+	chain, _ := f.certificates(doc, "sip.tls.certificate", t.Certificate)
+	if key := f.pem(doc, "sip.tls.key", t.Key); chain != nil && key != nil {
+		pair, err := tls.X509KeyPair(chain, key)
+		if err != nil {
+			doc.Errorf("sip.tls.key", "%s is not the unencrypted key of %s: %s", t.Key, t.Certificate, strings.TrimPrefix(err.Error(), "tls: "))
+		}
+		t.Config.Certificates = []tls.Certificate{pair}
+	}
+	_, t.Config.RootCAs = f.certificates(doc, "sip.tls.ca", t.CA)
+	t.Config.ClientCAs = t.Config.RootCAs
+}
+
+// pem returns the text of the file that a field names, or nil if there is none.
+func (f files) pem(doc *yamlfile.Document, field, name string) []byte {
+	if name == "" {
+		return nil
+	}
+	data, err := f.read(f.resolve(name))
+	if err != nil {
+		doc.Errorf(field, "cannot read %s: %v", f.resolve(name), err)
+		return nil
+	}
+	text, _ := yamlfile.CleanText(data) // what is not text holds no PEM either
+	if block, _ := pem.Decode([]byte(text)); block == nil {
+		doc.Errorf(field, `%s is not in PEM format, which starts with "-----BEGIN"`, name)
+		return nil
+	}
+	return []byte(text)
+}
+
+// certificates is pem for a file of certificates, which it also returns as a pool.
+func (f files) certificates(doc *yamlfile.Document, field, name string) ([]byte, *x509.CertPool) {
+	text := f.pem(doc, field, name)
+	if text == nil {
+		return nil, nil
+	}
+	pool, err := parseCertificates(text)
+	if err != nil {
+		doc.Errorf(field, "%s: %v", name, err)
+		return nil, nil
+	}
+	return text, pool
+}
+
+func parseCertificates(text []byte) (*x509.CertPool, error) {
+	pool, found := x509.NewCertPool(), false
+	for block, rest := pem.Decode(text); block != nil; block, rest = pem.Decode(rest) {
+		if block.Type != "CERTIFICATE" {
+			continue
+		}
+		certificate, err := x509.ParseCertificate(block.Bytes)
+		if err != nil {
+			return nil, err
+		}
+		pool.AddCert(certificate)
+		found = true
+	}
+	if !found {
+		return nil, errors.New("the file holds no certificate")
+	}
+	return pool, nil
+}

@@ -1,0 +1,100 @@
+package pbx
+
+import (
+	"cmp"
+	"slices"
+	"sync/atomic"
+)
+
+// MaxRoutes is the most routes that a PBX has, so that a set of them fits a uint64.
+const MaxRoutes = 64
+
+// CallerIdentity says what happens when a PBX calls from a number that is not
+// its own (TS 24.525 §6.2.6.2.1).
+type CallerIdentity uint8
+
+// The values of caller_identity.
+const (
+	Replace CallerIdentity = iota // assert the main number instead
+	Reject                        // refuse the call
+	Trust                         // do not check
+)
+
+// Profile is a compiled PBX. Once it is in a published Index nothing in it
+// changes, apart from the atomics of its states.
+type Profile struct {
+	ID             string
+	Identity       []byte // a SIP URI, without angle brackets
+	Domain         []byte // the PBX's own, else the node's; lower case
+	MainNumber     []byte // + and digits
+	CallerIdentity CallerIdentity
+	Blocked        bool
+	CallsPerSecond int // 0 means no limit
+	ToPBX, FromPBX HeaderRules
+	Routes         []Route
+	State          *State
+
+	identityKey string
+	ownDomain   bool
+	series      []series // ordered by stem
+	stemLengths lengthSet
+	spellings   []spelling
+	sources     []source
+}
+
+// Route is one way to reach a PBX.
+type Route struct {
+	ID      string
+	Via     RouteSet
+	Standby bool
+	Blocked bool
+	State   *RouteState
+}
+
+// State is shared by every version of a PBX that has the same id.
+type State struct {
+	// NextCall paces calls to CallsPerSecond.
+	NextCall atomic.Int64
+}
+
+// RouteState is shared by every version of a route that has the same id in the same PBX.
+type RouteState struct {
+	// GuardUntil is when the route's error guard ends.
+	GuardUntil atomic.Int64
+}
+
+// Owns reports whether number, + and digits, is the main number or in one of
+// the PBX's series, even if another PBX holds a more specific series there.
+func (p *Profile) Owns(number []byte) bool {
+	var d dialled
+	if !d.parse(number) {
+		return false
+	}
+	for length := range d.length + 1 {
+		if !p.stemLengths.has(length) {
+			continue
+		}
+		stem := d.prefixes[length]
+		i, _ := slices.BinarySearchFunc(p.series, stem, func(s series, stem digitString) int { return cmp.Compare(s.stem, stem) })
+		for ; i < len(p.series) && p.series[i].stem == stem; i++ {
+			if p.series[i].contains(&d) {
+				return true
+			}
+		}
+	}
+	return false
+}
+
+// inherit takes over the states of an earlier version, which may be nil. It
+// writes nothing where they are shared already, as p may then be in use.
+func (p *Profile) inherit(old *Profile) {
+	if old == nil || p.State == old.State {
+		return
+	}
+	p.State = old.State
+	for i := range p.Routes {
+		if j := slices.IndexFunc(old.Routes, func(r Route) bool { return r.ID == p.Routes[i].ID }); j >= 0 {
+			p.Routes[i].State = old.Routes[j].State
+		}
+	}
+}
