@@ -1,0 +1,74 @@
+package load
+
+import (
+	"errors"
+	"net/netip"
+	"time"
+
+	"github.com/trunkline-sip/trunkline/bench/internal/batch"
+)
+
+// udpLink carries the two ends' messages over a socket each.
+type udpLink struct {
+	caller, callee     *batch.Socket
+	callerIn, calleeIn *batch.Reader
+	out                [kinds]*batch.Writer
+	waiter             batch.Waiter
+}
+
+func openUDP(calleeAddr netip.AddrPort) (*udpLink, error) {
+	callee, err := batch.Listen(calleeAddr)
+	if err != nil {
+		return nil, err
+	}
+	caller, err := batch.Listen(netip.AddrPortFrom(calleeAddr.Addr(), 0))
+	if err != nil {
+		callee.Close()
+		return nil, err
+	}
+	l := &udpLink{
+		caller: caller, callerIn: batch.NewReader(caller),
+		callee: callee, calleeIn: batch.NewReader(callee),
+		waiter: batch.NewWaiter(caller, callee),
+	}
+	for k := range kinds {
+		socket := callee
+		if k.fromCaller() {
+			socket = caller
+		}
+		l.out[k] = batch.NewSegmentingWriter(socket)
+	}
+	return l, nil
+}
+
+func (l *udpLink) close() {
+	l.caller.Close()
+	l.callee.Close()
+}
+
+// send queues a message until the next flush.
+func (l *udpLink) send(k kind, message []byte, to netip.AddrPort) { l.out[k].Add(message, to) }
+
+func (l *udpLink) flush() error {
+	for _, w := range l.out {
+		if err := w.Flush(); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// deliver hands the ends a batch each, and returns how many messages that was.
+func (l *udpLink) deliver(e *ends) (int, error) {
+	forCaller, callerErr := l.callerIn.Read()
+	for i := range forCaller {
+		e.onCallerMessage(l.callerIn.Datagram(i))
+	}
+	forCallee, calleeErr := l.calleeIn.Read()
+	for i := range forCallee {
+		e.onCalleeMessage(l.calleeIn.Datagram(i))
+	}
+	return forCaller + forCallee, errors.Join(callerErr, calleeErr)
+}
+
+func (l *udpLink) wait(limit time.Duration) { l.waiter.Wait(limit) }

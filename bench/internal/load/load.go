@@ -1,0 +1,183 @@
+// Package load plays both ends of many calls through a SIP proxy or B2BUA on
+// loopback, on one thread and with no allocation for each call.
+//
+// A call is an IMS INVITE with SDP, 100, 180, 200 with SDP, ACK, BYE and 200.
+// The package reads and writes SIP by itself, so that it shares no fault with
+// the server under test. A Generator paces the calls, ends plays them, and a
+// link carries their messages.
+package load
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"time"
+
+	"github.com/trunkline-sip/trunkline/bench/internal/batch"
+)
+
+// Plan describes a run. Exactly one of InFlight and Rate is set.
+type Plan struct {
+	// Server receives the INVITEs, and must send them on to the callee.
+	Server netip.AddrPort
+	// Transparent says that the server leaves no trace in Record-Route or
+	// Contact, and that ACK and BYE must go through it nevertheless.
+	Transparent bool
+	// Duration is how long new calls are started for.
+	Duration time.Duration
+	// InFlight makes a closed loop, with this many calls under way at all times.
+	InFlight int
+	// Rate makes an open loop, with this many new calls a second come what may.
+	Rate float64
+	// Held calls are established before Duration begins. They are hung up one
+	// by one: four fifths of them during it, and the rest after it.
+	Held int
+	// T1 is RFC 3261's round-trip estimate. Zero means 500 ms.
+	T1 time.Duration
+}
+
+func (p Plan) check() error {
+	switch {
+	case !batch.Reaches(p.Server):
+		return fmt.Errorf("the server %v is not on IPv4 loopback", p.Server)
+	case p.Duration <= 0:
+		return errors.New("the duration must be above zero")
+	case p.InFlight < 0 || p.Rate < 0 || p.Held < 0 || p.T1 < 0:
+		return errors.New("a count, rate or time is negative")
+	case (p.InFlight > 0) == (p.Rate > 0):
+		return errors.New("set either calls in flight or a rate")
+	case p.InFlight+p.Held > MaxCalls:
+		return fmt.Errorf("more than %d calls at once", MaxCalls)
+	}
+	return nil
+}
+
+const (
+	// maxBurst bounds the calls started between reads, so that catching up
+	// with a rate does not starve the calls under way.
+	maxBurst = 32
+	// heldWindow is how many held calls are being set up at once.
+	heldWindow = 32
+	// The generator sleeps only after this long with nothing to read. Waking
+	// it would be work for the server's core, and be counted against the server.
+	spinTime  = 500 * time.Microsecond
+	sleepTime = 500 * time.Microsecond
+)
+
+// Generator owns the sockets of the caller and the callee.
+type Generator struct {
+	link  *udpLink
+	ends  ends
+	epoch time.Time
+	busy  time.Duration // when a message last came
+}
+
+// Open returns a Generator whose callee listens on callee. Port 0 picks a free one.
+func Open(callee netip.AddrPort) (*Generator, error) {
+	link, err := openUDP(callee)
+	if err != nil {
+		return nil, err
+	}
+	return &Generator{link: link}, nil
+}
+
+// Callee returns the address that the server must send calls to.
+func (g *Generator) Callee() netip.AddrPort { return g.link.callee.Addr() }
+
+// Close releases the sockets.
+func (g *Generator) Close() { g.link.close() }
+
+// Run carries out a plan and waits for its last call to end. Every state of a
+// call has a timeout of 64*T1, so Run returns whatever the server does.
+func (g *Generator) Run(ctx context.Context, plan Plan) (*Result, error) {
+	if err := plan.check(); err != nil {
+		return nil, fmt.Errorf("load plan: %w", err)
+	}
+	if plan.T1 == 0 {
+		plan.T1 = 500 * time.Millisecond
+	}
+	g.epoch, g.busy = time.Now(), 0
+	g.ends = ends{plan: plan, out: g.link, templates: newTemplates(g.link.caller.Addr(), g.Callee(), plan.Server)}
+	for _, phase := range []func(context.Context) error{g.establishHeld, g.offer, g.drain} {
+		if err := phase(ctx); err != nil {
+			return nil, err
+		}
+	}
+	result := g.ends.result
+	return &result, nil
+}
+
+func (g *Generator) establishHeld(ctx context.Context) error {
+	e := &g.ends
+	counts := &e.result.Held
+	for counts.Offered < e.plan.Held || e.held > len(e.holding) {
+		if counts.Lost() > 0 {
+			return errors.New("a held call was lost before the load began")
+		}
+		for counts.Offered < e.plan.Held && e.held-len(e.holding) < heldWindow {
+			e.dial(true)
+		}
+		if err := g.step(ctx); err != nil {
+			return err
+		}
+	}
+	for i, c := range e.holding {
+		if c.callerState == holding {
+			e.timers.set(&c.caller, e.now+e.plan.Duration*5/4/time.Duration(len(e.holding))*time.Duration(i+1))
+		}
+	}
+	return nil
+}
+
+func (g *Generator) offer(ctx context.Context) error {
+	e := &g.ends
+	start := e.now
+	for e.now-start < e.plan.Duration {
+		wanted := e.plan.InFlight - (e.calls.live() - e.held)
+		if e.plan.Rate > 0 {
+			wanted = int((e.now-start).Seconds()*e.plan.Rate) + 1 - e.result.Calls.Offered
+		}
+		for range min(wanted, maxBurst, MaxCalls-e.calls.live()) {
+			e.dial(false)
+			g.busy = e.now
+		}
+		if err := g.step(ctx); err != nil {
+			return err
+		}
+	}
+	elapsed := (e.now - start).Seconds()
+	e.result.OfferedRate = float64(e.result.Calls.Offered) / elapsed
+	e.result.CompletedRate = float64(e.result.Calls.Completed) / elapsed
+	return nil
+}
+
+func (g *Generator) drain(ctx context.Context) error {
+	for g.ends.calls.live() > 0 {
+		if err := g.step(ctx); err != nil {
+			return err
+		}
+	}
+	return g.link.flush()
+}
+
+// step sends what is queued, then handles what has arrived and what is due.
+func (g *Generator) step(ctx context.Context) error {
+	e := &g.ends
+	if err := g.link.flush(); err != nil {
+		return err
+	}
+	if e.now-g.busy > spinTime {
+		g.link.wait(sleepTime)
+	}
+	e.now = time.Since(g.epoch)
+	received, err := g.link.deliver(e)
+	if err != nil {
+		return err
+	}
+	if received > 0 {
+		g.busy = e.now
+	}
+	e.fireTimers()
+	return ctx.Err()
+}
