@@ -13,7 +13,7 @@ const MaxLen = 64
 // *21#, has no +. For a name it returns dst unchanged and false. It does not
 // allocate if dst has room for MaxLen more bytes.
 func Append(dst []byte, uri *parser.URI) ([]byte, bool) {
-	if uri.Scheme != parser.SchemeSIP && uri.Scheme != parser.SchemeSIPS && uri.Scheme != parser.SchemeTel {
+	if !uri.IsSIP() && uri.Scheme != parser.SchemeTel {
 		return dst, false
 	}
 	out, dialled := dst, false

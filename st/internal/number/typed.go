@@ -17,7 +17,7 @@ var (
 )
 
 // Clean returns a number as a person typed it without its spaces, dashes,
-// dots, slashes and brackets. A leading + or 0 stays. The (0) that people write
+// dots and brackets. A leading + or 0 stays. The (0) that people write
 // after a country code goes, as it is not dialled from abroad.
 func Clean(typed string) (string, error) {
 	text := strings.TrimSpace(typed)
@@ -38,7 +38,7 @@ func Clean(typed string) (string, error) {
 	var clean []byte
 	for _, r := range text {
 		switch {
-		case unicode.IsSpace(r), unicode.In(r, unicode.Pd, unicode.Cf), strings.ContainsRune("./()[]−", r):
+		case unicode.IsSpace(r), unicode.In(r, unicode.Pd, unicode.Cf), strings.ContainsRune(".()[]−", r):
 		case '0' <= r && r <= '9', r == '+' && len(clean) == 0, (r == '*' || r == '#') && (len(clean) == 0 || clean[0] != '+'):
 			clean = append(clean, byte(r))
 		default:

@@ -19,7 +19,7 @@ const (
 )
 
 // An id goes into URLs, logs and metric labels as it is.
-var validID = regexp.MustCompile(`^[\pL\pN][\pL\pN._+@-]{0,63}$`)
+var validID = regexp.MustCompile(`^[A-Za-z0-9][A-Za-z0-9._+@-]{0,63}$`)
 
 type compiler struct {
 	*Profile
@@ -82,7 +82,7 @@ func (c *compiler) choice(field, text string, names ...string) int {
 
 func (c *compiler) id(field, id string) string {
 	if c.present(field, len(id)) && !validID.MatchString(id) {
-		c.errs.Addf(field, "%q is not an id: use up to 64 letters, digits and . _ + @ -, starting with a letter or digit", id)
+		c.errs.Addf(field, "%q is not an id: use up to 64 ASCII letters, digits and . _ + @ -, starting with a letter or digit", id)
 		return ""
 	}
 	return id

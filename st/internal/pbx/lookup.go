@@ -106,7 +106,7 @@ func (x *Index) ByURI(uri *parser.URI) *Profile {
 		return nil
 	}
 	var scratch [maxEscaped + 64]byte // an IPv6 address may grow when it is respelt
-	if isSIP(uri) {
+	if uri.IsSIP() {
 		key := appendIdentityKey(scratch[:0], uri)
 		for _, e := range x.tables[identityKeys].find(maphash.Bytes(seed, key)) {
 			if e.pbx.identityKey == string(key) {
@@ -117,10 +117,6 @@ func (x *Index) ByURI(uri *parser.URI) *Profile {
 		return nil
 	}
 	return x.byWildcard(parser.AppendUnescaped(scratch[:0], uri.User))
-}
-
-func isSIP(uri *parser.URI) bool {
-	return uri.Scheme == parser.SchemeSIP || uri.Scheme == parser.SchemeSIPS
 }
 
 // byWildcard finds a simple shape by its meaning, and any other expression by
@@ -167,7 +163,7 @@ func (x *Index) byShape(s *shape) (found *Profile) {
 // nil. The node's domain is no PBX's own. Ask only when ByURI finds nothing.
 func (x *Index) ByDomain(uri *parser.URI) *Profile {
 	var buf [maxHostLength + 1]byte
-	if !isSIP(uri) || len(uri.Host) > len(buf) {
+	if !uri.IsSIP() || len(uri.Host) > len(buf) {
 		return nil
 	}
 	host := appendHost(buf[:0], uri.Host)

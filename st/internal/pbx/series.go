@@ -82,9 +82,11 @@ func parseSeries(text string) (s series, spelt string, err error) {
 	case isWildcarded(text):
 		return parseWildcard(text)
 	case strings.ContainsAny(text, "!*{"):
-		return s, "", fmt.Errorf(`%q is not a series: a wildcard stands between two "!", as in +468719!.*!`, text)
+		return s, "", fmt.Errorf(`%q is not a series: a wildcard stands between two "!", as in "+468719!.*!"`, text)
+	case strings.Count(text, "+") > 1 && !strings.Contains(text, "..") && !strings.ContainsAny(text, "eE"):
+		return s, "", fmt.Errorf("%q is more than one number: give each its own item, or join the ends of a range with two dots", text)
 	}
-	first, last, isRange := strings.Cut(strings.ReplaceAll(text, "…", ".."), "..")
+	first, last, isRange := strings.Cut(text, "..")
 	if first, err = number.CleanE164(first); err != nil {
 		return s, "", err
 	}
@@ -127,7 +129,7 @@ func parseWildcard(text string) (s series, spelt string, err error) {
 	// Literal digits that open the expression join the prefix, so that
 	// series which differ only in them share one compiled tail.
 	for len(expr) > 1 && len(prefix) <= maxDigits && number.IsDigits(expr[:1]) &&
-		!strings.Contains("*+?{", expr[1:2]) && !strings.ContainsAny(expr, "|^") {
+		!strings.ContainsAny(expr[1:2], "*+?{") && !strings.ContainsAny(expr, "|^") {
 		prefix, expr = prefix+expr[:1], expr[1:]
 	}
 	w, err := compileWildcard(wildcardKey{expr, suffix, len(prefix) - 1})

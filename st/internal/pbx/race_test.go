@@ -1,0 +1,5 @@
+//go:build race
+
+package pbx
+
+func init() { raceDetector = true }
