@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <!--
-  A terminating call that must fail. With -trace_logs, the response is logged.
+  A terminating call that must fail for want of a next hop. With -trace_logs, the response is logged.
 -->
 <scenario name="refused-caller">
   <send retrans="500"><![CDATA[
@@ -25,9 +25,12 @@
     a=rtpmap:8 PCMA/8000
   ]]></send>
   <recv response="100" optional="true"/>
-  <recv response="^[45]" regexp_match="true"><action>
-    <log message="[last_message]"/>
-  </action></recv>
+  <!-- A proxy gives 408 or 477 for a next hop that it cannot reach, and Trunkline 504. -->
+  <recv response="408" optional="true" next="refused"/>
+  <recv response="477" optional="true" next="refused"/>
+  <recv response="504"/>
+  <label id="refused"/>
+  <nop><action><log message="[last_message]"/></action></nop>
   <send><![CDATA[
     ACK sip:+4687190123@ims.example;user=phone SIP/2.0
     Via: SIP/2.0/[transport] [local_ip]:[local_port];branch=z9hG4bK-invite-[pid]-[call_number]

@@ -58,7 +58,7 @@ func (l *udpLink) flush() error {
 	return nil
 }
 
-// deliver hands the ends a batch each, and returns how many messages that was.
+// deliver hands the ends a batch each, and returns the size of the larger.
 func (l *udpLink) deliver(e *ends) (int, error) {
 	forCaller, callerErr := l.callerIn.Read()
 	for i := range forCaller {
@@ -68,7 +68,7 @@ func (l *udpLink) deliver(e *ends) (int, error) {
 	for i := range forCallee {
 		e.onCalleeMessage(l.calleeIn.Datagram(i))
 	}
-	return forCaller + forCallee, errors.Join(callerErr, calleeErr)
+	return max(forCaller, forCallee), errors.Join(callerErr, calleeErr)
 }
 
 func (l *udpLink) wait(limit time.Duration) { l.waiter.Wait(limit) }

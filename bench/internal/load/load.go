@@ -67,10 +67,11 @@ const (
 
 // Generator owns the sockets of the caller and the callee.
 type Generator struct {
-	link  *udpLink
-	ends  ends
-	epoch time.Time
-	busy  time.Duration // when a message last came
+	link   *udpLink
+	ends   ends
+	epoch  time.Time
+	busy   time.Duration // when a call was last started or a message came
+	behind bool          // the last read may have left messages waiting
 }
 
 // Open returns a Generator whose callee listens on callee. Port 0 picks a free one.
@@ -138,6 +139,10 @@ func (g *Generator) offer(ctx context.Context) error {
 		if e.plan.Rate > 0 {
 			wanted = int((e.now-start).Seconds()*e.plan.Rate) + 1 - e.result.Calls.Offered
 		}
+		if g.behind {
+			// Offer less, and say so, rather than overflow our own sockets and blame the server.
+			wanted = 0
+		}
 		for range min(wanted, maxBurst, MaxCalls-e.calls.live()) {
 			e.dial(false)
 			g.busy = e.now
@@ -175,6 +180,7 @@ func (g *Generator) step(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	g.behind = received == batch.Size
 	if received > 0 {
 		g.busy = e.now
 	}
