@@ -25,7 +25,7 @@ const (
 	StatusSessionIntervalTooSmall     Status = 422
 	StatusAnonymityDisallowed         Status = 433
 	StatusTemporarilyUnavailable      Status = 480
-	StatusDoesNotExist                Status = 481
+	StatusTransactionDoesNotExist     Status = 481
 	StatusLoopDetected                Status = 482
 	StatusTooManyHops                 Status = 483
 	StatusAmbiguous                   Status = 485
@@ -64,7 +64,7 @@ var statusTexts = [...]string{
 	StatusSessionIntervalTooSmall:     "Session Interval Too Small",
 	StatusAnonymityDisallowed:         "Anonymity Disallowed",
 	StatusTemporarilyUnavailable:      "Temporarily Unavailable",
-	StatusDoesNotExist:                "Call/Transaction Does Not Exist",
+	StatusTransactionDoesNotExist:     "Call/Transaction Does Not Exist",
 	StatusLoopDetected:                "Loop Detected",
 	StatusTooManyHops:                 "Too Many Hops",
 	StatusAmbiguous:                   "Ambiguous",

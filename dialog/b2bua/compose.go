@@ -1,0 +1,106 @@
+package b2bua
+
+import (
+	"github.com/trunkline-sip/trunkline/dialog"
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/parser/sdp"
+	"github.com/trunkline-sip/trunkline/txn"
+)
+
+// scratch is the space that the engine reads and writes messages in.
+type scratch struct {
+	received parser.Message
+	stored   parser.Message // a message kept from earlier
+	request  txn.Request
+	response txn.Response
+
+	ownRoute   *parser.URI
+	ownAddress parser.Address
+	address    parser.Address
+	offer      sdp.Session
+
+	value, params, body []byte
+
+	detailed Refusal // one whose text is detail
+	detail   []byte
+}
+
+// legHeaders belong to one leg. The engine writes its own, and all others cross.
+var legHeaders = parser.NewHeaderSet(
+	parser.HeaderVia, parser.HeaderFrom, parser.HeaderTo, parser.HeaderCallID, parser.HeaderCSeq,
+	parser.HeaderContact, parser.HeaderRoute, parser.HeaderRecordRoute, parser.HeaderMaxForwards,
+	parser.HeaderRSeq, parser.HeaderRAck, parser.HeaderContentLength,
+)
+
+const initialMaxForwards = 70 // RFC 3261 §8.1.1.6
+
+func (e *Engine) newResponse(status parser.Status) *txn.Response {
+	e.response = txn.Response{Status: status, Headers: e.response.Headers[:0]}
+	return &e.response
+}
+
+// newRequest starts a request in a dialog. It carries over the headers and
+// body of a model, unless that is nil. It is good until the next one.
+func (e *Engine) newRequest(id dialog.ID, method parser.Method, seq uint32, model *parser.Message) *txn.Request {
+	req := &e.request
+	*req = txn.Request{Method: method, Headers: req.Headers[:0]}
+	if model == nil {
+		e.dialogs.Prepare(id, req, seq)
+		req.Headers = parser.AppendNumber(req.Headers, parser.HeaderMaxForwards, initialMaxForwards)
+		return req
+	}
+	req.MethodName, req.Body = model.MethodName, model.Body
+	e.dialogs.Prepare(id, req, seq)
+	req.Headers = parser.AppendNumber(req.Headers, parser.HeaderMaxForwards, uint32(max(model.MaxForwards, 1)-1))
+	req.Headers = model.AppendHeaders(req.Headers, legHeaders)
+	if req.Contact = refreshesTarget(method); req.Contact {
+		e.params = e.appendContactParams(e.params[:0], model)
+		req.ContactParams = e.params
+	}
+	return req
+}
+
+// appendContactParams appends the feature tags of a Contact (RFC 3840 §9,
+// TS 24.229 §5.7.5), without the parameters that name the device behind it.
+func (e *Engine) appendContactParams(dst []byte, m *parser.Message) []byte {
+	if e.address.Parse(m.First(parser.HeaderContact)) != nil {
+		return dst
+	}
+	return e.address.Params.AppendExcept(dst, "+sip.instance", "reg-id", "pub-gruu", "temp-gruu", "expires", "q")
+}
+
+// send starts the client transaction of a relay.
+func (e *Engine) send(c *call, r *relay, req *txn.Request) {
+	req.Seed = c.lot
+	r.client = e.txns.Send(req, txn.Owner(r.self))
+}
+
+// passResponse sends a response on to the side that asked. The bridge is nil
+// if it has been closed, or if the response ends the call's setup in failure.
+func (e *Engine) passResponse(r *relay, b *bridge, resp *parser.Message, rseq uint32) {
+	if resp.Status == parser.StatusServiceUnavailable {
+		e.refuse(r.server, nextHopUnavailable)
+		return
+	}
+	out := e.newResponse(resp.Status)
+	out.Reason, out.Body, out.Reliable = resp.Reason, resp.Body, rseq != 0
+	h := out.Headers
+	switch {
+	case resp.Status.Failure():
+		if resp.Status < parser.StatusBadRequest || resp.Status == parser.StatusAmbiguous {
+			h = resp.AppendLines(h, parser.HeaderContact) // alternatives, not a target
+		}
+	case b != nil && refreshesTarget(r.method):
+		d := e.dialogs.Get(b.dialogs[r.from])
+		if out.Tag = d.LocalTag; r.formsDialog { // RFC 3261 §12.1.1
+			h = dialog.AppendRoutes(h, parser.HeaderRecordRoute, d.Routes)
+		}
+		h = e.txns.AppendContact(h, e.txns.Flow(r.server), d.Secure)
+		h = append(e.appendContactParams(h, resp), "\r\n"...)
+	}
+	if out.Reliable {
+		h = parser.AppendNumber(h, parser.HeaderRSeq, rseq)
+	}
+	out.Headers = resp.AppendHeaders(h, legHeaders)
+	e.txns.Respond(r.server, out)
+}

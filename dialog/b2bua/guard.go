@@ -1,0 +1,62 @@
+package b2bua
+
+import (
+	"runtime/debug"
+
+	"github.com/trunkline-sip/trunkline/parser"
+)
+
+// The engine calls the policy only through these functions, which turn a panic into a refusal.
+
+func (e *Engine) contain(refusal **Refusal) {
+	if value := recover(); value != nil {
+		*refusal = internalError
+		if e.cfg.OnPanic != nil {
+			e.cfg.OnPanic(value, debug.Stack())
+		}
+	}
+}
+
+func (e *Engine) trusts(from parser.Flow) bool {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	return e.policy.Trusts(from)
+}
+
+func (e *Engine) urgent(req *parser.Message, from parser.Flow) bool {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	return e.policy.Urgent(req, from)
+}
+
+func (e *Engine) askScreen(req *parser.Message, from parser.Flow) (refusal *Refusal) {
+	defer e.contain(&refusal)
+	return e.policy.Screen(req, from)
+}
+
+func (e *Engine) askRoute(c *call, req *parser.Message) (refusal *Refusal) {
+	defer e.contain(&refusal)
+	return e.policy.Route(Call{e, c}, req)
+}
+
+func (e *Engine) askCross(c *call, crossing Crossing) (refusal *Refusal) {
+	defer func() {
+		if refusal == internalError { // the policy's state for the call can no longer be relied on
+			c.panicked = true
+			e.arm(c)
+		}
+	}()
+	defer e.contain(&refusal)
+	return e.policy.Cross(Call{e, c}, crossing)
+}
+
+func (e *Engine) askFailed(c *call, failure Failure) (refusal *Refusal) {
+	defer e.contain(&refusal)
+	return e.policy.Failed(Call{e, c}, failure)
+}
+
+func (e *Engine) tellEnded(c *call) {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	e.policy.Ended(Call{e, c}, c.ending)
+}
