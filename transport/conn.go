@@ -153,7 +153,7 @@ func (l *Loop) adopt(e *envelope) {
 	}
 	l.register(c)
 	if c.state == handshaking {
-		l.startTLS(c)
+		l.startTLS(c, unix.EPOLL_CTL_ADD)
 	} else {
 		l.watch(c, unix.EPOLL_CTL_ADD, unix.EPOLLIN)
 	}
@@ -218,10 +218,7 @@ func (l *Loop) onDialled(c *conn, events uint32) {
 	case events&(unix.EPOLLERR|unix.EPOLLHUP) != 0:
 		l.closeConn(c, closeConnect)
 	case c.flow.Transport == parser.TLS:
-		if l.watch(c, unix.EPOLL_CTL_DEL, 0); c.state != closed {
-			c.state = handshaking
-			l.startTLS(c)
-		}
+		l.startTLS(c, unix.EPOLL_CTL_MOD)
 	default:
 		if l.watch(c, unix.EPOLL_CTL_MOD, unix.EPOLLIN); c.state != closed {
 			l.onOpen(c)
@@ -293,9 +290,7 @@ func (l *Loop) closeConn(c *conn, cause closeCause) {
 	if c.tls != nil {
 		c.tls.abort()
 	} else {
-		// A child between fork and exec would keep a closed socket in the set.
-		_ = unix.EpollCtl(l.streams.epollFD, unix.EPOLL_CTL_DEL, c.fd, nil)
-		unix.Close(c.fd)
+		l.streams.closeSocket(c.fd)
 	}
 	l.server.vacate(c.untrusted)
 	l.count.closes[cause].Add(1)

@@ -153,9 +153,9 @@ func (n *node) stall(loop int) (release func()) {
 	return func() { close(released) }
 }
 
-func (n *node) awaitCloses(cause string, count uint64) {
+func (n *node) awaitClose(cause string) {
 	n.t.Helper()
-	eventually(n.t, "a close for "+cause, func() bool { return n.Stats().Closes[cause] >= count })
+	eventually(n.t, "a close for "+cause, func() bool { return n.Stats().Closes[cause] > 0 })
 }
 
 // callIDFor returns a Call-ID that the loop owns.

@@ -72,8 +72,8 @@ func verifyChain(cfg *tls.Config, chain []*x509.Certificate) ([][]*x509.Certific
 }
 
 // verifyName matches a host against the certificate's SIP domains: its sip
-// URIs without a user, or with none of those, its DNS names (RFC 5922 §7.1).
-// A wildcard matches nothing but itself (§7.2).
+// URIs without a user, or else its DNS names, or with no alternative name of
+// any kind, its common name (RFC 5922 §7.1). A wildcard matches nothing (§7.2).
 func verifyName(cert *x509.Certificate, host string) error {
 	if _, err := netip.ParseAddr(host); err == nil {
 		return cert.VerifyHostname(host)
@@ -87,6 +87,9 @@ func verifyName(cert *x509.Certificate, host string) error {
 	}
 	if domains == nil {
 		domains = cert.DNSNames
+	}
+	if len(cert.URIs)+len(cert.DNSNames)+len(cert.IPAddresses)+len(cert.EmailAddresses) == 0 {
+		domains = []string{cert.Subject.CommonName}
 	}
 	for _, domain := range domains {
 		if strings.EqualFold(strings.TrimSuffix(domain, "."), host) {

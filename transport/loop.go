@@ -4,6 +4,7 @@ import (
 	"errors"
 	"math"
 	"net/netip"
+	"runtime"
 	"sync/atomic"
 	"time"
 
@@ -129,6 +130,10 @@ func (l *Loop) batch(fd int, events netpoll.IOEvent, _ netpoll.IOFlags) error {
 		l.wake()
 	}
 	l.arm(next)
+	if l.streams.yield { // a busy loop would keep them waiting until it was preempted
+		l.streams.yield = false
+		runtime.Gosched()
+	}
 
 	select {
 	case <-l.server.stopped:
@@ -151,7 +156,7 @@ func (l *Loop) arm(next time.Time) {
 	if due >= l.armed-tick {
 		return
 	}
-	if due = (max(due, l.clock)/tick + 1) * tick; due < l.armed {
+	if due = max(due, l.clock).Truncate(tick) + tick; due < l.armed {
 		l.armed = due
 		setTimer(l.timerFD, due-l.clock)
 	}

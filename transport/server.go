@@ -99,8 +99,7 @@ func (s *Server) open() error {
 func (s *Server) Close() (err error) {
 	s.closeOnce.Do(func() {
 		s.stopping.Store(true)
-		// A message can be between two loops while each is asked, so ask twice.
-		s.await(flushGrace, func() bool { return s.onAll((*Loop).flushed) && s.onAll((*Loop).flushed) })
+		s.await(flushGrace, s.flushed)
 		s.await(hangUpGrace, func() bool { return s.onAll((*Loop).hangUp) })
 		close(s.stopped)
 		for _, l := range s.loops {
@@ -114,6 +113,17 @@ func (s *Server) Close() (err error) {
 		s.release()
 	})
 	return err
+}
+
+// flushed asks the loops more than once, because a message can move to one
+// that has already answered: to its call's loop, then to its connection's.
+func (s *Server) flushed() bool {
+	for range 3 {
+		if !s.onAll((*Loop).flushed) {
+			return false
+		}
+	}
+	return true
 }
 
 func (s *Server) await(limit time.Duration, done func() bool) {

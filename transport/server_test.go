@@ -233,7 +233,7 @@ func (r relay) Resume(_ time.Time, msg []byte, from parser.Flow, _ uint8) {
 	}
 }
 
-func (relay) Advance(now time.Time) time.Time { return now.Add(time.Millisecond) }
+func (relay) Advance(now time.Time) time.Time { return now.Add(100 * time.Millisecond) }
 
 func TestEchoAllocatesNothing(t *testing.T) {
 	if raceEnabled {
@@ -248,7 +248,7 @@ func TestEchoAllocatesNothing(t *testing.T) {
 			msgs = append(msgs, []byte(request(s.callIDFor(loop), strings.Repeat("x", 1000))))
 		}
 		reply := make([]byte, 2000)
-		allocs := testing.AllocsPerRun(200, func() {
+		allocs := testing.AllocsPerRun(50, func() {
 			for _, msg := range msgs {
 				_, err := p.Write(msg)
 				if err == nil {

@@ -30,6 +30,7 @@ type streams struct {
 	epollFD int
 	events  [32]unix.EpollEvent
 	paused  bool
+	yield   bool // this batch has given TLS goroutines work
 	scratch scratch
 
 	listeners   []*listener
@@ -75,6 +76,13 @@ func (st *streams) control(op, fd int, id connID, events uint32) error {
 	return unix.EpollCtl(st.epollFD, op, fd, &unix.EpollEvent{Events: events, Fd: int32(id)})
 }
 
+// closeSocket is for any goroutine. Closing alone would leave the socket in the
+// set while a child, between fork and exec, has a copy.
+func (st *streams) closeSocket(fd int) {
+	_ = st.control(unix.EPOLL_CTL_DEL, fd, 0, 0)
+	unix.Close(fd)
+}
+
 // watch changes what c waits for, and closes it if that cannot be done.
 func (l *Loop) watch(c *conn, op int, events uint32) {
 	if l.streams.control(op, c.fd, c.id, events) != nil {
@@ -117,6 +125,9 @@ func (l *Loop) pollStreams() {
 		case id < maxListeners:
 			l.acceptFrom(l.server.listeners[id])
 		case c == nil:
+		case c.tls != nil:
+			c.tls.socket.notify(event.Events)
+			st.yield = true
 		case c.state == dialling:
 			l.onDialled(c, event.Events)
 		default:

@@ -48,7 +48,7 @@ func TestStreamEchoAtAnySplit(t *testing.T) {
 			return s.Received[from.Transport] == 4 && s.Sent[from.Transport] == 4 && s.Connections == 1
 		})
 		p.Close()
-		n.awaitCloses("peer_closed", 1)
+		n.awaitClose("peer_closed")
 	})
 }
 
@@ -85,7 +85,7 @@ func TestConnPortIsUsedWhileItLasts(t *testing.T) {
 	n.send(to, response("a"))
 	p.expect(response("a"))
 	p.Close()
-	n.awaitCloses("peer_closed", 1)
+	n.awaitClose("peer_closed")
 	n.send(to, response("b"))
 	accept().expect(response("b"))
 }
@@ -147,7 +147,7 @@ func TestBadFramingIsAnsweredBeforeTheClose(t *testing.T) {
 		p.expectEnd()
 		equal(t, "message", next(t, n.received).msg, head)
 		p.Close()
-		n.awaitCloses("bad_framing", 1)
+		n.awaitClose("bad_framing")
 		equal(t, "further messages", len(n.received), 0)
 	})
 }
@@ -178,7 +178,7 @@ func TestSlowReaderLosesNothingSilently(t *testing.T) {
 				to := next(t, n.received).flow
 				to.Port = refusing(t, parser.TCP, loopback4).Port
 				n.send(to, numbered("a", c.count, 60000)...)
-				n.awaitCloses("slow_reader", 1)
+				n.awaitClose("slow_reader")
 				eventually(t, "every message to be sent or returned", func() bool {
 					return int(n.Stats().Sent[to.Transport])+len(n.undelivered) == c.count
 				})
@@ -225,7 +225,7 @@ func TestIdleConnectionIsClosed(t *testing.T) {
 		p := connect()
 		p.expectEnd()
 		p.Close()
-		n.awaitCloses("idle", 1)
+		n.awaitClose("idle")
 	})
 }
 
@@ -282,7 +282,7 @@ func TestConnectionLimits(t *testing.T) {
 	equal(t, "undelivered", next(t, n.undelivered).msg, request("b", ""))
 	equal(t, "refusals", n.Stats().Closes["connection_limit"], 3)
 	first.Close()
-	n.awaitCloses("peer_closed", 1)
+	n.awaitClose("peer_closed")
 	connect(stranger, true)
 }
 

@@ -27,19 +27,27 @@ const (
 type tlsConn struct {
 	loop   *Loop
 	conn   *conn // of which they use only in, active, and what never changes
+	socket tlsSocket
 	abort  context.CancelFunc
 	chunks chan []byte // to write; closing it ends our half of the stream
 	chunk  []byte      // the loop's note of what the writer has
 	cause  closeCause  // set before recordEnded
 }
 
-func (l *Loop) startTLS(c *conn) {
+// startTLS gives c's socket to its goroutines. op is how it enters the epoll set.
+func (l *Loop) startTLS(c *conn, op int) {
+	if l.watch(c, op, unix.EPOLLIN|unix.EPOLLOUT|unix.EPOLLET); c.state == closed {
+		return
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	t := &tlsConn{loop: l, conn: c, abort: cancel, chunks: make(chan []byte, 1)}
-	fd := c.fd
-	c.tls, c.fd = t, -1
+	t.socket = tlsSocket{fd: c.fd, far: c.flow, aborted: ctx.Done(),
+		readable: make(chan struct{}, 1), writable: make(chan struct{}, 1)}
+	c.state, c.tls, c.fd = handshaking, t, -1
+	l.streams.yield = true
 	l.server.workers.Go(func() {
-		t.cause = t.serve(ctx, socketFile{os.NewFile(uintptr(fd), "tcp"), c.flow})
+		t.cause = t.serve(ctx)
+		l.streams.closeSocket(t.socket.fd)
 		t.tell(recordEnded)
 	})
 }
@@ -51,7 +59,7 @@ func (l *Loop) flushTLS(c *conn) {
 	}
 	unsent := c.out.bytes()[c.written:]
 	c.tls.chunk = append(l.streams.spareBytes.get(), unsent[:min(len(unsent), maxChunk)]...)
-	c.blocked = true
+	c.blocked, l.streams.yield = true, true
 	c.tls.chunks <- c.tls.chunk // there is room, as the writer is idle
 	l.schedule(c)
 }
@@ -86,20 +94,18 @@ func (t *tlsConn) tell(kind recordKind) {
 
 // serve returns once the writer has stopped, so that the loop knows of every
 // write before it decides what was undelivered.
-func (t *tlsConn) serve(ctx context.Context, socket socketFile) closeCause {
+func (t *tlsConn) serve(ctx context.Context) closeCause {
 	var helpers sync.WaitGroup
 	defer helpers.Wait()
-	defer socket.Close()
 	defer t.abort()
-	context.AfterFunc(ctx, func() { socket.Close() })
 
-	stream, err := t.handshake(socket)
+	stream, err := t.handshake()
 	if err != nil {
 		t.warnHandshake(ctx, err)
 		return closeHandshake
 	}
 	t.tell(recordSecured)
-	helpers.Go(func() { t.write(ctx, stream, socket) })
+	helpers.Go(func() { t.write(ctx, stream) })
 	switch err := t.read(stream); {
 	case errors.Is(err, io.EOF):
 		return closeByPeer
@@ -115,17 +121,17 @@ func (t *tlsConn) serve(ctx context.Context, socket socketFile) closeCause {
 	}
 }
 
-func (t *tlsConn) handshake(socket socketFile) (*tls.Conn, error) {
+func (t *tlsConn) handshake() (*tls.Conn, error) {
 	s := t.loop.server
 	if !t.conn.dialled {
-		stream := tls.Server(socket, s.serverTLS())
+		stream := tls.Server(&t.socket, s.serverTLS())
 		return stream, stream.Handshake()
 	}
 	cfg, err := s.clientTLS(t.conn.flow)
 	if err != nil {
 		return nil, err
 	}
-	stream := tls.Client(socket, cfg)
+	stream := tls.Client(&t.socket, cfg)
 	return stream, stream.Handshake()
 }
 
@@ -145,7 +151,7 @@ func (t *tlsConn) warnHandshake(ctx context.Context, err error) {
 	}
 }
 
-func (t *tlsConn) write(ctx context.Context, stream *tls.Conn, socket socketFile) {
+func (t *tlsConn) write(ctx context.Context, stream *tls.Conn) {
 	for {
 		select {
 		case <-ctx.Done():
@@ -153,11 +159,11 @@ func (t *tlsConn) write(ctx context.Context, stream *tls.Conn, socket socketFile
 		case chunk, more := <-t.chunks:
 			if !more {
 				_ = stream.CloseWrite() // the reader reports a dead socket
-				socket.shutdown(unix.SHUT_WR)
+				_ = unix.Shutdown(t.socket.fd, unix.SHUT_WR)
 				return
 			}
 			if _, err := stream.Write(chunk); err != nil {
-				socket.shutdown(unix.SHUT_RDWR) // the reader ends after what has arrived
+				t.socket.Close() // the reader ends after what has arrived
 				return
 			}
 			t.tell(recordWritten)
@@ -185,7 +191,6 @@ func (t *tlsConn) read(stream *tls.Conn) error {
 	for {
 		n, err := stream.Read(buffer)
 		if n > 0 && !in.failed && !s.stopping.Load() {
-			wasHalfSent := in.halfSent
 			in.feed(buffer[:n], s.clock(), emit)
 			for i, l := range s.loops {
 				if unwoken[i] {
@@ -193,7 +198,7 @@ func (t *tlsConn) read(stream *tls.Conn) error {
 					l.wake()
 				}
 			}
-			t.afterFeed(stream, wasHalfSent)
+			t.afterFeed()
 		}
 		if err != nil {
 			return err
@@ -201,43 +206,16 @@ func (t *tlsConn) read(stream *tls.Conn) error {
 	}
 }
 
-// afterFeed times a half-sent message. Setting a deadline fails only on a
-// closed socket, which the next read reports.
-func (t *tlsConn) afterFeed(stream *tls.Conn, wasHalfSent bool) {
+func (t *tlsConn) afterFeed() {
 	s, in := t.loop.server, &t.conn.in
+	t.socket.readDeadline = time.Time{}
 	if in.halfSent {
-		_ = stream.SetReadDeadline(s.epoch.Add(in.since + s.cfg.MessageTimeout))
-	} else if wasHalfSent {
-		_ = stream.SetReadDeadline(time.Time{})
+		t.socket.readDeadline = s.epoch.Add(in.since + s.cfg.MessageTimeout)
 	}
 	if len(in.rest) == 0 && cap(in.rest) > 2*tlsReadSize {
 		in.rest = nil
 	}
 	if in.failed {
 		t.tell(recordUnframed)
-	}
-}
-
-// socketFile makes a net.Conn of a socket. net.FileConn would take a second
-// descriptor and overwrite the keep-alive settings.
-type socketFile struct {
-	*os.File
-	flow parser.Flow
-}
-
-func (f socketFile) RemoteAddr() net.Addr { return net.TCPAddrFromAddrPort(f.flow.Addr()) }
-
-func (f socketFile) LocalAddr() net.Addr {
-	addr := new(net.TCPAddr)
-	f.control(func(fd int) { addr = net.TCPAddrFromAddrPort(boundAddress(fd)) })
-	return addr
-}
-
-func (f socketFile) shutdown(how int) { f.control(func(fd int) { _ = unix.Shutdown(fd, how) }) }
-
-// control does nothing if the socket is closed.
-func (f socketFile) control(use func(fd int)) {
-	if raw, err := f.SyscallConn(); err == nil {
-		_ = raw.Control(func(fd uintptr) { use(int(fd)) })
 	}
 }

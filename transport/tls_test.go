@@ -86,6 +86,10 @@ func TestCertificateNames(t *testing.T) {
 		err := verifyName(ca.config(t, strings.Fields(c.names)...).Certificates[0].Leaf, c.host)
 		equal(t, c.names+" for "+c.host, err == nil, c.matches)
 	}
+	for names, matches := range map[string]bool{"": true, "a.example": false} {
+		cert := ca.config(t, strings.Fields(names)...).Certificates[0].Leaf
+		equal(t, "common name beside "+names, verifyName(cert, cert.Subject.CommonName) == nil, matches)
+	}
 }
 
 func TestServerProvesTheURIsHost(t *testing.T) {

@@ -235,11 +235,12 @@ func (l *Loop) flushSocket(s *udpSocket) {
 			if attempts++; !l.readErrors(s) {
 				unexplained++
 			}
-			if unexplained == 2 {
+			switch {
+			case unexplained == 2:
 				l.bounce(s.out.packets[next].data, s.flows[next], dropSendError)
-			} else if attempts == sendAttempts {
+			case attempts == sendAttempts:
 				l.count.drops[dropSendError].Add(1)
-			} else {
+			default:
 				continue
 			}
 			n = 1
