@@ -6,14 +6,12 @@ package parser
 
 // Add appends a header line.
 func (m *Message) Add(kind HeaderKind, value []byte) {
-	m.push(m.newField(kind, kind.String(), value))
+	m.push(newField(m, kind, kind.String(), value))
 }
 
 // AddNamed appends a header line of any name, which must be a token.
-func (m *Message) AddNamed(name string, value []byte) {
-	f := m.newField(Other, name, value)
-	f.kind = HeaderNamed(m.name(&f))
-	m.push(f)
+func (m *Message) AddNamed(name, value []byte) {
+	m.push(newField(m, HeaderNamed(name), name, value))
 }
 
 // Set makes value the only header line of its kind, in the place of the first.
@@ -33,7 +31,7 @@ func (m *Message) Set(kind HeaderKind, value []byte) {
 // decoded again; if it is malformed, Fault says so.
 func (m *Message) SetAt(at Position, value []byte) {
 	kind := m.fields[at].kind
-	m.fields[at] = m.newField(kind, kind.String(), value)
+	m.fields[at] = newField(m, kind, kind.String(), value)
 	switch kind {
 	case HeaderFrom:
 		m.check(kind, m.From.parse(m.Get(kind)))
@@ -88,7 +86,7 @@ func (m *Message) RemoveFirst(kind HeaderKind) {
 	}
 }
 
-func (m *Message) newField(kind HeaderKind, name string, value []byte) field {
+func newField[Text string | []byte](m *Message, kind HeaderKind, name Text, value []byte) field {
 	start := len(m.edits)
 	m.edits = append(append(m.edits, name...), ':', ' ')
 	valueAt := len(m.edits)

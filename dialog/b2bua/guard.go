@@ -26,12 +26,12 @@ func (e *Engine) trusts(from parser.Flow) bool {
 func (e *Engine) urgent(req *parser.Message, from parser.Flow) bool {
 	var ignored *Refusal
 	defer e.contain(&ignored)
-	return e.policy.Urgent(req, from)
+	return e.policy.Urgent(Arrival{req, from, e.ownRoute})
 }
 
 func (e *Engine) askScreen(req *parser.Message, from parser.Flow) (refusal *Refusal) {
 	defer e.contain(&refusal)
-	return e.policy.Screen(req, from)
+	return e.policy.Screen(Arrival{req, from, e.ownRoute})
 }
 
 func (e *Engine) askRoute(c *call, req *parser.Message) (refusal *Refusal) {

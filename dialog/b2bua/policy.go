@@ -14,11 +14,11 @@ type Policy interface {
 	Trusts(from parser.Flow) bool
 
 	// Screen may turn down a request outside a dialog before any state is made for it.
-	Screen(req *parser.Message, from parser.Flow) *Refusal
+	Screen(arrival Arrival) *Refusal
 
 	// Urgent is asked when a request outside a dialog is about to be turned down
 	// for overload, or for an extension, body or timer. An urgent one goes on.
-	Urgent(req *parser.Message, from parser.Flow) bool
+	Urgent(arrival Arrival) bool
 
 	// Route edits the initial request of a call into the one to send, or refuses
 	// it. The request goes to its first Route entry, or else to its Request-URI.
@@ -49,10 +49,10 @@ type Transparent struct{}
 func (Transparent) Trusts(from parser.Flow) bool { return from.Addr().Addr().IsLoopback() }
 
 // Screen implements [Policy].
-func (Transparent) Screen(*parser.Message, parser.Flow) *Refusal { return nil }
+func (Transparent) Screen(Arrival) *Refusal { return nil }
 
 // Urgent implements [Policy].
-func (Transparent) Urgent(*parser.Message, parser.Flow) bool { return false }
+func (Transparent) Urgent(Arrival) bool { return false }
 
 // Route implements [Policy].
 func (Transparent) Route(Call, *parser.Message) *Refusal { return nil }
@@ -67,6 +67,14 @@ func (Transparent) Failed(Call, Failure) *Refusal { return nil }
 func (Transparent) Ended(Call, Ending) {}
 
 func (Transparent) embedsTransparent() {}
+
+// Arrival is a request outside a dialog, before it has a call.
+type Arrival struct {
+	Request *parser.Message
+	From    parser.Flow
+	// OwnRoute is the URI of the Route entry that led the request to us, or nil.
+	OwnRoute *parser.URI
+}
 
 // Side is one leg of a call.
 type Side uint8

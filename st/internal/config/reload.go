@@ -11,7 +11,7 @@ import (
 // state to start in is among them because a change to it asks for nothing.
 var reloadable = []string{
 	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
-	"overload.retry_after", "profiles", "routing", "numbering",
+	"profiles", "routing", "numbering",
 }
 
 // NeedRestart returns the keys that differ between the configuration that a

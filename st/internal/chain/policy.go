@@ -1,0 +1,177 @@
+package chain
+
+import (
+	"net/netip"
+	"slices"
+
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/config"
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
+	"github.com/trunkline-sip/trunkline/st/internal/service/callerid"
+	"github.com/trunkline-sip/trunkline/st/internal/service/route"
+	"github.com/trunkline-sip/trunkline/st/internal/state"
+	"github.com/trunkline-sip/trunkline/st/internal/tally"
+	"github.com/trunkline-sip/trunkline/txn"
+)
+
+// The refusals of a node that takes no calls.
+var (
+	// Locked also ends the unanswered calls of a node that is being locked.
+	Locked       = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "locked", Text: "Node is locked"}
+	shuttingDown = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "shutting_down", Text: "Node is shutting down"}
+	callLimit    = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "call_limit", Text: "Node is at its limit of calls"}
+)
+
+// Policy is the [b2bua.Policy] of one shard.
+type Policy struct {
+	b2bua.Transparent
+	node  *state.Node
+	calls b2bua.State[call]
+	sheet tally.Sheet
+
+	// current is the call at hand.
+	current b2bua.Call
+
+	// Scratch space.
+	callerID callerid.Checker
+	address  parser.Address
+	text     []byte
+}
+
+// call is what the services keep for one call.
+type call struct {
+	// A call keeps the configuration and the profile that it began with.
+	config *config.Node
+	pbx    *pbx.Profile // nil for an emergency call from an unknown PBX
+	route  *pbx.Route   // of a terminating call
+
+	target uint64 // a hash of the Request-URI as it came
+	tried  route.Set
+	kind
+	retrying bool
+	counted  bool // among the node's calls
+}
+
+// NewPolicy returns the policy for one shard of a node.
+func NewPolicy(node *state.Node) *Policy { return &Policy{node: node, sheet: tally.NewSheet()} }
+
+// EngineConfig returns the settings for a shard's engine.
+func EngineConfig(cfg *config.Node) b2bua.Config {
+	maxUDP := cfg.SIP.MaxUDPRequest
+	if maxUDP == 0 {
+		maxUDP = -1
+	}
+	// The policy enforces limits.calls over the node. The engine's own bound is
+	// for what is no call, such as subscriptions and calls that are being cleared.
+	const others = 100_000
+	return b2bua.Config{
+		Transactions: txn.Config{
+			T1: cfg.SIP.T1, T2: cfg.SIP.T2, T4: cfg.SIP.T4, MaxUDPRequest: maxUDP, Quarantine: cfg.SIP.Quarantine,
+		},
+		MinSessionExpires: cfg.Session.MinExpires,
+		SessionExpires:    cfg.Session.Expires,
+		MaxCallLength:     cfg.Session.MaxLength,
+		MaxCalls:          cfg.Limits.Calls + others,
+		RetryAfter:        cfg.Overload.RetryAfter,
+	}
+}
+
+// Sheet returns the shard's counters. Read them only on its loop.
+func (p *Policy) Sheet() tally.Sheet { return p.sheet }
+
+// IsTrusted reports whether a source is a trusted peer or a PBX's own.
+func IsTrusted(cfg *config.Node, source netip.AddrPort) bool {
+	isPeer := slices.ContainsFunc(cfg.SIP.TrustedPeers, func(peer netip.Prefix) bool { return peer.Contains(source.Addr()) })
+	return isPeer || cfg.PBXs.BySource(source) != nil
+}
+
+// Trusts implements [b2bua.Policy].
+func (p *Policy) Trusts(from parser.Flow) bool { return IsTrusted(p.node.Config(), from.Addr()) }
+
+// Screen implements [b2bua.Policy].
+func (p *Policy) Screen(a b2bua.Arrival) *b2bua.Refusal {
+	var refusal *b2bua.Refusal
+	switch administrative := p.node.Administrative(); {
+	case administrative == state.Locked:
+		return Locked
+	case administrative == state.ShuttingDown:
+		refusal = shuttingDown
+	case a.Request.Method == parser.INVITE && p.node.Calls() >= p.node.Config().Limits.Calls:
+		refusal = callLimit
+	}
+	if refusal != nil && p.Urgent(a) {
+		return nil
+	}
+	return refusal
+}
+
+// Urgent implements [b2bua.Policy].
+func (p *Policy) Urgent(a b2bua.Arrival) bool {
+	k, _ := p.classify(p.node.Config(), a)
+	return k.emergency
+}
+
+func (p *Policy) enter(sip b2bua.Call) *call {
+	p.current = sip
+	return p.calls.Of(sip)
+}
+
+// Route implements [b2bua.Policy].
+func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
+	c := p.enter(sip)
+	*c = call{config: p.node.Config()}
+	c.kind, c.pbx = p.classify(c.config, b2bua.Arrival{Request: req, From: sip.Source(), OwnRoute: sip.OwnRoute()})
+	if c.pbx == nil {
+		c.pbx = p.findPBX(c, req)
+	}
+	p.countAttempt(c, req.Method)
+	refusal := p.run(c, req)
+	if refusal == nil && req.Method == parser.INVITE {
+		c.counted = true
+		p.node.CallBegan()
+	}
+	return refusal
+}
+
+// Cross implements [b2bua.Policy].
+func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
+	c, m := p.enter(sip), crossing.Message
+	m.Remove(parser.HeaderPProfileKey)
+	if crossing.Setup && m.Method == parser.INVITE && m.Status.Success() {
+		p.sheet.Inc(callsAnswered[c.session])
+	}
+	if c.pbx == nil {
+		return nil
+	}
+	for _, step := range crossingSteps {
+		if refusal := step(p, c, crossing); refusal != nil && !c.emergency {
+			return refusal
+		}
+	}
+	return nil
+}
+
+// Failed implements [b2bua.Policy].
+func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
+	c := p.enter(sip)
+	for _, step := range failureSteps {
+		if step(p, c, failure) {
+			c.retrying = true
+			return p.run(c, sip.Redial())
+		}
+	}
+	return nil
+}
+
+// Ended implements [b2bua.Policy].
+func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
+	c := p.enter(sip)
+	if sip.Method() == parser.INVITE {
+		p.sheet.Inc(callsEnded[why])
+	}
+	if c.counted {
+		c.counted = false
+		p.node.CallEnded()
+	}
+}

@@ -1,0 +1,69 @@
+package chain
+
+import (
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/service/route"
+)
+
+var (
+	noRoute   = &b2bua.Refusal{Status: parser.StatusTemporarilyUnavailable, Cause: "no_route", Text: "No usable route to the PBX"}
+	noTransit = &b2bua.Refusal{Status: parser.StatusTemporarilyUnavailable, Cause: "no_route", Text: "No transit route is configured"}
+	badNumber = &b2bua.Refusal{Status: parser.StatusBadRequest, Cause: "malformed", Text: "tel URI has no SIP form"}
+)
+
+// routeToPBX puts a route's entries at the bottom of Route (TS 24.525 §6.2.6.2.3).
+func (p *Policy) routeToPBX(c *call, req *parser.Message) *b2bua.Refusal {
+	index, ok := route.Select(c.pbx.Routes, c.tried, p.current.Now(), p.current.Lot())
+	if !ok {
+		return noRoute
+	}
+	if req.URI.Scheme == parser.SchemeTel {
+		p.text = route.AppendSIPForm(p.text[:0], &req.URI, c.pbx.Domain)
+		if req.SetURI(p.text) != nil {
+			return badNumber
+		}
+	}
+	c.route, c.tried = &c.pbx.Routes[index], c.tried.With(index)
+	req.Add(parser.HeaderRoute, c.route.Via)
+	p.current.SetLimits(b2bua.Limits{AccessTimeout: c.config.Routing.AccessTimeout, NoReply: c.config.Routing.NoReply})
+	return nil
+}
+
+// routeToNetwork follows the remaining Route entries, or else goes to the transit function.
+func (p *Policy) routeToNetwork(c *call, req *parser.Message) *b2bua.Refusal {
+	c.route = nil
+	if req.First(parser.HeaderRoute) == nil {
+		if len(c.config.Routing.Transit) == 0 {
+			return noTransit
+		}
+		req.Add(parser.HeaderRoute, c.config.Routing.Transit)
+	}
+	if c.emergency {
+		p.current.SetLimits(b2bua.Limits{Exempt: true})
+	} else {
+		p.current.SetLimits(b2bua.Limits{NoReply: c.config.Routing.NoReply})
+	}
+	return nil
+}
+
+// guardRoute takes a route that has failed out of use, and may try another.
+func (p *Policy) guardRoute(c *call, failure b2bua.Failure) (redial bool) {
+	routing := &c.config.Routing
+	if c.route == nil || !c.isRouteError(failure) {
+		return false
+	}
+	p.sheet.Inc(routeGuards)
+	route.StartGuard(c.route, p.current.Now(), routing.ErrorGuard)
+	return routing.Reselect && route.Remains(c.pbx.Routes, c.tried)
+}
+
+func (c *call) isRouteError(failure b2bua.Failure) bool {
+	switch failure.Kind {
+	case b2bua.AccessTimeout, b2bua.Timeout, b2bua.Unreachable:
+		return true
+	case b2bua.Rejected:
+		return c.config.Routing.ErrorCodes.Has(int(failure.Response.Status))
+	}
+	return false
+}

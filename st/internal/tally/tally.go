@@ -1,0 +1,54 @@
+// Package tally counts events on the call path. Each shard counts on a sheet
+// of its own, with no atomics, and the sheets are added up when metrics are read.
+package tally
+
+import (
+	"iter"
+	"slices"
+)
+
+// Counter is one time series. Declare each in a package-level variable.
+type Counter int
+
+// Series describes a counter.
+type Series struct {
+	// Name is the metric's name, with any labels: trunkline_calls_total{case="originating"}.
+	Name string
+	// Help is the same for all series of a metric.
+	Help string
+}
+
+var declared []Series
+
+// New declares a counter. Call it only while packages are being initialized.
+func New(name, help string) Counter {
+	declared = append(declared, Series{name, help})
+	return Counter(len(declared) - 1)
+}
+
+// Sheet holds a value for every counter.
+type Sheet []uint64
+
+// NewSheet returns a sheet of zeros.
+func NewSheet() Sheet { return make(Sheet, len(declared)) }
+
+// Inc adds one to a counter.
+func (s Sheet) Inc(c Counter) { s[c]++ }
+
+// Add adds another sheet to s.
+func (s Sheet) Add(other Sheet) {
+	for c, value := range other {
+		s[c] += value
+	}
+}
+
+// All yields every series with its value.
+func (s Sheet) All() iter.Seq2[Series, uint64] {
+	return func(yield func(Series, uint64) bool) {
+		for c, series := range slices.All(declared) {
+			if !yield(series, s[c]) {
+				return
+			}
+		}
+	}
+}
