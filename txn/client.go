@@ -35,6 +35,7 @@ type client struct {
 	method        parser.Method
 	state         state
 	doom          Failure // to report when the timer fires
+	accept503     bool
 	locating      bool
 	cancelling    bool // a CANCEL is sent, or waits for a provisional response
 	acknowledged  bool // the template is the ACK of the 2xx
@@ -44,6 +45,7 @@ type client struct {
 func (l *Layer) Send(r *Request, owner Owner) Client {
 	t := l.newClient(r.Method, l.mint.Random())
 	t.owner, t.memo, t.patience = owner, r.Memo, cmp.Or(r.Patience, defaultPatience)
+	t.accept503 = r.Accept503
 	l.launch(t, r)
 	return Client(t.self)
 }
@@ -94,7 +96,7 @@ func (l *Layer) onResponse(t *client, resp *parser.Message, from parser.Flow, an
 		return
 	case resp.Status.Provisional():
 		l.onProvisional(t)
-	case resp.Status == parser.StatusServiceUnavailable && l.canFailOver(t): // RFC 3263 §4.3
+	case resp.Status == parser.StatusServiceUnavailable && !t.accept503 && l.canFailOver(t): // RFC 3263 §4.3
 		l.failOver(t, resp)
 		return
 	case t.method != parser.INVITE:

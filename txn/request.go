@@ -28,6 +28,8 @@ type Request struct {
 	Prefer parser.Flow
 	// Seed fixes the order of targets of equal rank.
 	Seed uint64
+	// Accept503 passes a 503 up at once, instead of failing over to another target.
+	Accept503 bool
 	// Patience is Timer C: how long an INVITE may go from one provisional
 	// response to the next response (RFC 3261 §16.6) [181 s].
 	Patience time.Duration

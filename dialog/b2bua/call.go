@@ -36,7 +36,7 @@ func (c Call) OwnRoute() *parser.URI { return c.e.ownRoute }
 // that asked for them.
 func (c Call) Lot() uint64 { return c.c.lot }
 
-// Limits are the times that an attempt to reach the callee may take. Zero is no limit.
+// Limits govern an attempt to reach the callee. A time of zero is no limit.
 type Limits struct {
 	// AccessTimeout runs until a response other than 100.
 	AccessTimeout time.Duration
@@ -45,6 +45,9 @@ type Limits struct {
 	// Exempt keeps the call up past the maximum length and an expired session.
 	// It is then ended only if a party stops answering OPTIONS.
 	Exempt bool
+	// Accept503 takes a 503 as the attempt's outcome. Otherwise it says that the
+	// next hop has failed, and another address of that hop is tried (RFC 3263 §4.3).
+	Accept503 bool
 }
 
 // SetLimits sets the limits of the attempt that is about to be made.
@@ -54,6 +57,10 @@ func (c Call) SetLimits(limits Limits) { c.c.limits = limits }
 // request as Route first saw it, to be edited and sent when Failed returns nil.
 // At any other time it returns nil.
 func (c Call) Redial() *parser.Message { return c.e.redial(c.c) }
+
+// Progress sends the caller of an INVITE a provisional response of our own,
+// such as 181. Call it from Route, or after Redial.
+func (c Call) Progress(status parser.Status) { c.e.progress(c.c, status) }
 
 // Previous returns the call that sent this one's initial request, if that left
 // this node and came back with its Call-ID. It is good in Route.

@@ -84,23 +84,28 @@ func (e *Engine) passResponse(r *relay, b *bridge, resp *parser.Message, rseq ui
 	}
 	out := e.newResponse(resp.Status)
 	out.Reason, out.Body, out.Reliable = resp.Reason, resp.Body, rseq != 0
-	h := out.Headers
 	switch {
 	case resp.Status.Failure():
 		if resp.Status < parser.StatusBadRequest || resp.Status == parser.StatusAmbiguous {
-			h = resp.AppendLines(h, parser.HeaderContact) // alternatives, not a target
+			out.Headers = resp.AppendLines(out.Headers, parser.HeaderContact) // alternatives, not a target
 		}
 	case b != nil && refreshesTarget(r.method):
-		d := e.dialogs.Get(b.dialogs[r.from])
-		if out.Tag = d.LocalTag; r.formsDialog { // RFC 3261 §12.1.1
-			h = dialog.AppendRoutes(h, parser.HeaderRecordRoute, d.Routes)
-		}
-		h = e.txns.AppendContact(h, e.txns.Flow(r.server), d.Secure)
-		h = append(e.appendContactParams(h, resp), "\r\n"...)
+		e.addDialogHeaders(out, r, b)
+		out.Headers = append(e.appendContactParams(out.Headers, resp), "\r\n"...)
 	}
 	if out.Reliable {
-		h = parser.AppendNumber(h, parser.HeaderRSeq, rseq)
+		out.Headers = parser.AppendNumber(out.Headers, parser.HeaderRSeq, rseq)
 	}
-	out.Headers = resp.AppendHeaders(h, legHeaders)
+	out.Headers = resp.AppendHeaders(out.Headers, legHeaders)
 	e.txns.Respond(r.server, out)
+}
+
+// addDialogHeaders adds the tag, Record-Route and Contact (RFC 3261 §12.1.1),
+// and leaves the line of the Contact open for its parameters.
+func (e *Engine) addDialogHeaders(resp *txn.Response, r *relay, b *bridge) {
+	d := e.dialogs.Get(b.dialogs[r.from])
+	if resp.Tag = d.LocalTag; r.formsDialog {
+		resp.Headers = dialog.AppendRoutes(resp.Headers, parser.HeaderRecordRoute, d.Routes)
+	}
+	resp.Headers = e.txns.AppendContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
 }

@@ -4,6 +4,7 @@ import (
 	"runtime/debug"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/txn"
 )
 
 // The engine calls the policy only through these functions, which turn a panic into a refusal.
@@ -53,6 +54,12 @@ func (e *Engine) askCross(c *call, crossing Crossing) (refusal *Refusal) {
 func (e *Engine) askFailed(c *call, failure Failure) (refusal *Refusal) {
 	defer e.contain(&refusal)
 	return e.policy.Failed(Call{e, c}, failure)
+}
+
+func (e *Engine) annotate(c *call, resp *txn.Response) {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	resp.Headers = e.policy.Annotate(Call{e, c}, resp.Status, resp.Headers)
 }
 
 func (e *Engine) tellEnded(c *call) {

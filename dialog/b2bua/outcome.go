@@ -96,6 +96,8 @@ func (e *Engine) attemptFailed(c *call, failure Failure) {
 		e.dial(c, r, &e.stored)
 	case failure.Kind != Rejected:
 		e.refuseSetup(c, Refused, standard)
+	case failure.Response.Status == parser.StatusServiceUnavailable:
+		e.refuseSetup(c, Refused, nextHopUnavailable)
 	case e.askCross(c, Crossing{failure.Response, Callee, true}) == internalError:
 		e.refuseSetup(c, Refused, internalError)
 	default:
@@ -118,7 +120,7 @@ func (e *Engine) abandonAttempt(c *call, r *relay, cancelHeaders []byte) {
 func (e *Engine) refuseSetup(c *call, why Ending, refusal *Refusal) {
 	r := e.relays.Get(c.setup)
 	e.abandonAttempt(c, r, e.reasonFor(refusal))
-	e.refuse(r.server, refusal)
+	e.respondOwn(c, r, e.refusalResponse(refusal, e.txns.Flow(r.server)))
 	e.closeRelay(c, r)
 	e.end(c, why)
 }
@@ -126,8 +128,26 @@ func (e *Engine) refuseSetup(c *call, why Ending, refusal *Refusal) {
 // cancelSetup ends a call that the caller has given up (RFC 3261 §9.2).
 func (e *Engine) cancelSetup(c *call, cancelHeaders []byte) {
 	r := e.relays.Get(c.setup)
-	e.txns.Respond(r.server, e.newResponse(parser.StatusRequestTerminated))
+	e.respondOwn(c, r, e.newResponse(parser.StatusRequestTerminated))
 	e.abandonAttempt(c, r, cancelHeaders)
 	e.closeRelay(c, r)
 	e.end(c, Cancelled)
+}
+
+// progress sends a provisional response of our own, in the dialog that the next attempt will use.
+func (e *Engine) progress(c *call, status parser.Status) {
+	r, b := e.relays.Get(c.setup), e.bridges.Get(c.bridges)
+	if c.phase != settingUp || c.method != parser.INVITE || b == nil || !status.Provisional() {
+		return
+	}
+	resp := e.newResponse(status)
+	e.addDialogHeaders(resp, r, b)
+	resp.Headers = append(resp.Headers, "\r\n"...)
+	r.repeating = 0
+	e.respondOwn(c, r, resp)
+}
+
+func (e *Engine) respondOwn(c *call, r *relay, resp *txn.Response) {
+	e.annotate(c, resp)
+	e.txns.Respond(r.server, resp)
 }

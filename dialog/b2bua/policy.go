@@ -35,6 +35,10 @@ type Policy interface {
 	// caller learns of the failure.
 	Failed(call Call, failure Failure) *Refusal
 
+	// Annotate may append header lines to a response of our own to the initial
+	// request: a refusal, a 487, or one from [Call.Progress].
+	Annotate(call Call, status parser.Status, headers []byte) []byte
+
 	// Ended is called once for each call that Route saw. Messages of
 	// transactions and subscriptions that outlast the call may still cross.
 	Ended(call Call, why Ending)
@@ -62,6 +66,9 @@ func (Transparent) Cross(Call, Crossing) *Refusal { return nil }
 
 // Failed implements [Policy].
 func (Transparent) Failed(Call, Failure) *Refusal { return nil }
+
+// Annotate implements [Policy].
+func (Transparent) Annotate(_ Call, _ parser.Status, headers []byte) []byte { return headers }
 
 // Ended implements [Policy].
 func (Transparent) Ended(Call, Ending) {}

@@ -147,7 +147,7 @@ func (e *Engine) dial(c *call, r *relay, req *parser.Message) {
 	e.prepareRelay(c, r, req)
 
 	out := e.newRequest(b.dialogs[Callee], req.Method, r.outSeq, req)
-	if req.Method == parser.INVITE {
+	if out.Accept503 = c.limits.Accept503; req.Method == parser.INVITE {
 		out.Memo = txn.Memo{Seq: r.outSeq, LateOffer: r.lateOffer}
 		if out.Patience = max(timerC, c.limits.NoReply+time.Second); c.limits.Exempt {
 			out.Patience = exemptTimerC

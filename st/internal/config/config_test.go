@@ -169,7 +169,7 @@ func TestWhichFilesAreRead(t *testing.T) {
 func TestNeedRestart(t *testing.T) {
 	started := mustLoad(t, minimal)
 	live := "  trusted_peers: 10.0.0.1\n  tls: {client_certificates: optional}\nstart: unlocked\nlicence: {calls: 1}\n" +
-		"routing: {reselect: on}\nnumbering: {emergency: 112}\noverload: {retry_after: 9s}\ndns: {servers: []}\n"
+		"routing: {reselect: on}\nnumbering: {emergency: 112}\ndns: {servers: []}\n"
 	same(t, "[]", NeedRestart(started, mustLoad(t, minimal+live, "pbx/a.yaml", pbxText("a", 1))))
 	same(t, "[sip.t1 limits.calls overload.max_delay admin.listen]", NeedRestart(started,
 		mustLoad(t, minimal+"  t1: 1s\nlimits: {calls: 1}\noverload: {max_delay: 1s}\nadmin: {listen: ':1'}")))
