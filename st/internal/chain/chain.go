@@ -32,37 +32,74 @@ const (
 // steps are the services for an initial request, by session case.
 var steps = [...][]step{
 	originating: {
+		{(*Policy).checkFeatureTags, 0},
 		{(*Policy).policeMedia, 0},
 		{(*Policy).checkPBX, 0},
 		{(*Policy).detectLoop, 0},
 		{(*Policy).applyFromPBXRules, retries},
+		{(*Policy).addAcceptContact, retries},
+		{(*Policy).breakOut, always},
 		{(*Policy).assertCaller, always},
+		{(*Policy).takeCarrierCode, retries},
+		{(*Policy).normalize, retries},
 		{(*Policy).limitRate, 0},
+		{(*Policy).admit, 0},
+		{(*Policy).selectCarrier, retries},
+		{(*Policy).barOutgoing, retries},
+		{(*Policy).applyCarrierDomain, retries},
+		{(*Policy).restrictCaller, retries},
+	},
+	// The edits for the PBX's eyes come last, so that a diverted call has none of them.
+	terminating: {
+		{(*Policy).checkFeatureTags, 0},
+		{(*Policy).policeMedia, 0},
+		{(*Policy).checkPBX, 0},
+		{(*Policy).detectLoop, 0},
+		{(*Policy).barIncoming, 0},
+		{(*Policy).divertAlways, 0},
+		{(*Policy).limitRate, 0},
+		{(*Policy).admit, 0},
+		{(*Policy).breakIn, retries},
+		{(*Policy).presentCaller, retries},
+		{(*Policy).applyToPBXRules, retries},
 	},
 	diverted: {
+		{(*Policy).checkFeatureTags, 0},
 		{(*Policy).policeMedia, 0},
 		{(*Policy).checkPBX, 0},
 		{(*Policy).detectLoop, 0},
-	},
-	terminating: {
-		{(*Policy).policeMedia, 0},
-		{(*Policy).checkPBX, 0},
-		{(*Policy).detectLoop, 0},
-		{(*Policy).limitRate, 0},
-		{(*Policy).applyToPBXRules, retries},
+		{(*Policy).makePublic, retries},
+		{(*Policy).takeCarrierCode, retries},
+		{(*Policy).normalize, retries},
+		{(*Policy).admit, 0},
+		{(*Policy).selectCarrier, retries},
+		{(*Policy).barOutgoing, retries},
+		{(*Policy).applyCarrierDomain, retries},
 	},
 }
 
 // crossingSteps are the services for every later message of a call that has a PBX.
 var crossingSteps = [...]func(*Policy, *call, b2bua.Crossing) *b2bua.Refusal{
 	(*Policy).policeLaterMedia,
+	(*Policy).barTransfer,
 	(*Policy).applyHeaderRules,
 	(*Policy).screenLaterIdentity,
+	(*Policy).tagAnswer,
+	(*Policy).followDiversion,
+	(*Policy).presentLater,
+}
+
+// annotationSteps add header lines to our own responses to an initial request that has a PBX.
+var annotationSteps = [...]func(*Policy, *call, parser.Status, []byte) []byte{
+	(*Policy).annotateDiversion,
+	(*Policy).annotateRestriction,
 }
 
 // failureSteps may answer a failed attempt with another. The first that does so decides.
 var failureSteps = [...]func(*Policy, *call, b2bua.Failure) (redial bool){
 	(*Policy).guardRoute,
+	(*Policy).crankBack,
+	(*Policy).divertOnFailure,
 }
 
 // run takes an initial request through the services, and then routes it.

@@ -42,3 +42,10 @@ func (p *Policy) countAttempt(c *call, method parser.Method) {
 		p.sheet.Inc(emergencyCalls)
 	}
 }
+
+// count counts an event of a leg once, however many attempts the leg takes.
+func (p *Policy) count(c *call, counter tally.Counter) {
+	if !c.retrying {
+		p.sheet.Inc(counter)
+	}
+}

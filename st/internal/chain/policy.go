@@ -34,9 +34,13 @@ type Policy struct {
 	current b2bua.Call
 
 	// Scratch space.
-	callerID callerid.Checker
-	address  parser.Address
-	text     []byte
+	callerID  callerid.Checker
+	address   parser.Address
+	text      []byte
+	numbers   numberScratch
+	barring   barringScratch
+	identity  identityScratch
+	diversion diversionScratch
 }
 
 // call is what the services keep for one call.
@@ -49,6 +53,13 @@ type call struct {
 	target uint64 // a hash of the Request-URI as it came
 	tried  route.Set
 	kind
+
+	carrier   carrierState
+	diversion diversionState
+	admission admissionState
+	identity  identityState
+	private   bool // private network traffic (RFC 7316)
+
 	retrying bool
 	counted  bool // among the node's calls
 }
@@ -152,6 +163,16 @@ func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
 	return nil
 }
 
+// Annotate implements [b2bua.Policy].
+func (p *Policy) Annotate(sip b2bua.Call, status parser.Status, headers []byte) []byte {
+	if c := p.enter(sip); c.pbx != nil {
+		for _, step := range annotationSteps {
+			headers = step(p, c, status, headers)
+		}
+	}
+	return headers
+}
+
 // Failed implements [b2bua.Policy].
 func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 	c := p.enter(sip)
@@ -170,6 +191,7 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 	if sip.Method() == parser.INVITE {
 		p.sheet.Inc(callsEnded[why])
 	}
+	p.release(c)
 	if c.counted {
 		c.counted = false
 		p.node.CallEnded()

@@ -42,7 +42,7 @@ func (p *Policy) routeToNetwork(c *call, req *parser.Message) *b2bua.Refusal {
 	if c.emergency {
 		p.current.SetLimits(b2bua.Limits{Exempt: true})
 	} else {
-		p.current.SetLimits(b2bua.Limits{NoReply: c.config.Routing.NoReply})
+		p.current.SetLimits(b2bua.Limits{NoReply: c.config.Routing.NoReply, Accept503: c.mayCrankBack()})
 	}
 	return nil
 }

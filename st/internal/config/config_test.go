@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -176,13 +177,18 @@ func TestNeedRestart(t *testing.T) {
 }
 
 func TestEveryKeyIsDocumented(t *testing.T) {
-	page, err := os.ReadFile("../../../docs/configuration.md")
-	if err != nil {
-		t.Fatal(err)
+	services, _ := filepath.Glob("../../../docs/services/*.md")
+	var page []byte
+	for _, name := range append(services, "../../../docs/configuration.md") {
+		text, err := os.ReadFile(name)
+		if err != nil {
+			t.Fatal(err)
+		}
+		page = append(page, text...)
 	}
 	for _, key := range append(yamlfile.Keys[Node](), yamlfile.Keys[pbx.Document]()...) {
 		if !strings.Contains(string(page), "\n| `"+key+"` |") {
-			t.Errorf("docs/configuration.md has no row for %s", key)
+			t.Errorf("no page under docs has a row for %s", key)
 		}
 	}
 }

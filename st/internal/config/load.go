@@ -39,6 +39,7 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 		n.checkListeners(doc)
 		n.checkServers(doc)
 		n.SIP.TLS.load(f, doc)
+		doc.Report(n.Services.Compile())
 		n.PBXs, pbxErrs = loadPBXs(f, n, doc)
 	}
 	if errs = append(allErrors(errs, docs), pbxErrs...); len(errs) > 0 {

@@ -15,18 +15,18 @@ const formatVersion = 1
 
 // Node is a checked configuration, with its defaults filled in.
 type Node struct {
-	Domain    Host      `yaml:"domain,required"`
-	Start     Start     `yaml:"start"`
-	Licence   Licence   `yaml:"licence"`
-	SIP       SIP       `yaml:"sip"`
-	Limits    Limits    `yaml:"limits"`
-	Overload  Overload  `yaml:"overload"`
-	Session   Session   `yaml:"session"`
-	DNS       DNS       `yaml:"dns"`
-	Admin     Admin     `yaml:"admin"`
-	Profiles  Profiles  `yaml:"profiles"`
-	Routing   Routing   `yaml:"routing"`
-	Numbering Numbering `yaml:"numbering"`
+	Domain   Host     `yaml:"domain,required"`
+	Start    Start    `yaml:"start"`
+	Licence  Licence  `yaml:"licence"`
+	SIP      SIP      `yaml:"sip"`
+	Limits   Limits   `yaml:"limits"`
+	Overload Overload `yaml:"overload"`
+	Session  Session  `yaml:"session"`
+	DNS      DNS      `yaml:"dns"`
+	Admin    Admin    `yaml:"admin"`
+	Profiles Profiles `yaml:"profiles"`
+	Routing  Routing  `yaml:"routing"`
+	pbx.Services
 
 	// PBXs holds the compiled profiles. After a reload, call its Inherit.
 	PBXs *pbx.Index
@@ -119,13 +119,9 @@ type Routing struct {
 	ProbeInterval time.Duration `yaml:"probe_interval" max:"24h"` // 0 means off
 }
 
-// Numbering describes the dial plan.
-type Numbering struct {
-	Emergency Numbers `yaml:"emergency"`
-}
-
 func defaults() *Node {
 	n := &Node{
+		Services: pbx.DefaultServices(),
 		SIP: SIP{
 			TrustedPeers:   []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 			T1:             500 * time.Millisecond,

@@ -36,7 +36,7 @@ func loadPBXs(f files, n *Node, nodeDoc *yamlfile.Document) (*pbx.Index, yamlfil
 	for i, name := range names {
 		read[i].docs, read[i].errs = f.documents(name)
 		for _, doc := range read[i].docs {
-			if p := pbx.Read(doc, string(n.Domain)); p != nil {
+			if p := pbx.Read(doc, string(n.Domain), &n.Services); p != nil {
 				profiles, docOf[p] = append(profiles, p), doc
 			}
 		}

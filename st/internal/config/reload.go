@@ -12,6 +12,7 @@ import (
 var reloadable = []string{
 	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
 	"profiles", "routing", "numbering",
+	"feature_tags", "admission", "carrier_select", "barring", "diversion", "identity", "private_networks",
 }
 
 // NeedRestart returns the keys that differ between the configuration that a

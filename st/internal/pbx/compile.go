@@ -29,8 +29,8 @@ type compiler struct {
 // Compile checks doc and returns its profile. Each error names its field. With
 // errors, the profile holds only the parts that were right: it must serve no
 // call, but NewIndex can still find its conflicts with other PBXs.
-func Compile(doc *Document, nodeDomain string) (*Profile, yamlfile.Errors) {
-	c := compiler{Profile: &Profile{Blocked: doc.Blocked, CallsPerSecond: doc.CallsPerSecond, State: new(State)}}
+func Compile(doc *Document, nodeDomain string, services *Services) (*Profile, yamlfile.Errors) {
+	c := compiler{Profile: &Profile{Blocked: doc.Blocked, Trusted: doc.Trusted, CallsPerSecond: doc.CallsPerSecond, State: new(State)}}
 	c.ID = c.id("id", doc.ID)
 	if c.choice("mode", doc.Mode, "static", "dynamic") != 0 {
 		c.errs.Addf("mode", "this version serves only static PBXs, not dynamic ones that register")
@@ -48,6 +48,7 @@ func Compile(doc *Document, nodeDomain string) (*Profile, yamlfile.Errors) {
 	c.ToPBX = c.headerRules("headers.to_pbx", doc.Headers.ToPBX)
 	c.FromPBX = c.headerRules("headers.from_pbx", doc.Headers.FromPBX)
 	c.routes(doc.Routes)
+	c.services(doc, services)
 	return c.Profile, c.errs
 }
 

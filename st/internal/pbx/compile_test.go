@@ -57,7 +57,7 @@ func TestCompileRefuses(t *testing.T) {
 	} {
 		doc := document("a", 1)
 		c.edit(doc)
-		if _, errs := Compile(doc, "ims.example"); len(errs) != 1 || !strings.Contains(errs.Error(), c.want) {
+		if _, errs := Compile(doc, "ims.example", testServices); len(errs) != 1 || !strings.Contains(errs.Error(), c.want) {
 			t.Errorf("got %v; want %s", errs, c.want)
 		}
 	}
@@ -80,3 +80,9 @@ func TestProfileIsReadyForHeaders(t *testing.T) {
 		}
 	}
 }
+
+var testServices = func() *Services {
+	services := DefaultServices()
+	services.Compile()
+	return &services
+}()

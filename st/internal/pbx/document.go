@@ -3,7 +3,16 @@
 // path, and an [Index] finds the profile for a call.
 package pbx
 
-import "github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+import (
+	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
+	"github.com/trunkline-sip/trunkline/st/internal/service/barring"
+	"github.com/trunkline-sip/trunkline/st/internal/service/carrier"
+	"github.com/trunkline-sip/trunkline/st/internal/service/diversion"
+	"github.com/trunkline-sip/trunkline/st/internal/service/numbering"
+	"github.com/trunkline-sip/trunkline/st/internal/service/presentation"
+	"github.com/trunkline-sip/trunkline/st/internal/service/private"
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
 
 // FormatVersion is the latest version of a Document that is understood.
 const FormatVersion = 1
@@ -23,6 +32,15 @@ type Document struct {
 	CallsPerSecond int             `yaml:"calls_per_second"`
 	Headers        HeadersDocument `yaml:"headers"`
 	Routes         []RouteDocument `yaml:"routes"`
+	Trusted        bool            `yaml:"trusted"`
+
+	Home         numbering.Document    `yaml:"numbering"`
+	Admission    admission.Document    `yaml:"admission"`
+	Carrier      carrier.Document      `yaml:"carrier"`
+	Barring      barring.Document      `yaml:"barring"`
+	Diversion    diversion.Document    `yaml:"diversion"`
+	Presentation presentation.Document `yaml:"presentation"`
+	Private      private.Document      `yaml:"private_network"`
 }
 
 // HeadersDocument lists the changes to headers in each direction.
@@ -47,12 +65,12 @@ type RouteDocument struct {
 
 // Read decodes and compiles a document, and records its faults in it. It
 // returns nil if the document is no PBX at all; see Compile for the rest.
-func Read(from *yamlfile.Document, nodeDomain string) *Profile {
+func Read(from *yamlfile.Document, nodeDomain string, services *Services) *Profile {
 	var doc Document
 	if !from.Decode(&doc, FormatVersion) {
 		return nil
 	}
-	p, errs := Compile(&doc, nodeDomain)
+	p, errs := Compile(&doc, nodeDomain, services)
 	from.Report(errs)
 	return p
 }

@@ -22,7 +22,7 @@ func document(id string, n int, numbers ...string) *Document {
 
 func compile(t testing.TB, doc *Document) *Profile {
 	t.Helper()
-	p, errs := Compile(doc, "ims.example")
+	p, errs := Compile(doc, "ims.example", testServices)
 	if len(errs) > 0 {
 		t.Fatal(errs)
 	}

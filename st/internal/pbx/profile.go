@@ -4,6 +4,14 @@ import (
 	"cmp"
 	"slices"
 	"sync/atomic"
+
+	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
+	"github.com/trunkline-sip/trunkline/st/internal/service/barring"
+	"github.com/trunkline-sip/trunkline/st/internal/service/carrier"
+	"github.com/trunkline-sip/trunkline/st/internal/service/diversion"
+	"github.com/trunkline-sip/trunkline/st/internal/service/numbering"
+	"github.com/trunkline-sip/trunkline/st/internal/service/presentation"
+	"github.com/trunkline-sip/trunkline/st/internal/service/private"
 )
 
 // MaxRoutes is the most routes that a PBX has, so that a set of them fits a uint64.
@@ -33,6 +41,15 @@ type Profile struct {
 	ToPBX, FromPBX HeaderRules
 	Routes         []Route
 	State          *State
+	Trusted        bool // with identities that are to be withheld (RFC 3325 §5)
+
+	Home         numbering.Profile
+	Admission    admission.Profile
+	Carrier      carrier.Profile
+	Barring      barring.Profile
+	Diversion    diversion.Profile
+	Presentation presentation.Profile
+	Private      private.Profile
 
 	identityKey string
 	ownDomain   bool
@@ -55,6 +72,8 @@ type Route struct {
 type State struct {
 	// NextCall paces calls to CallsPerSecond.
 	NextCall atomic.Int64
+	// Calls are counted for admission control.
+	Calls admission.Counts
 }
 
 // RouteState is shared by every version of a route that has the same id in the same PBX.

@@ -64,7 +64,7 @@ func TestWildcardsAgainstRegexp(t *testing.T) {
 		for range 80 {
 			n, s := random.IntN(30), randomSeries(random, numbers)
 			id := fmt.Sprint("p", n)
-			p, errs := Compile(document(id, n, s.text), "ims.example")
+			p, errs := Compile(document(id, n, s.text), "ims.example", testServices)
 			if (len(errs) > 0) != (len(s.members) == 0) {
 				t.Fatalf("seed %d: %s has %d numbers: %v", seed, s.text, len(s.members), errs)
 			}

@@ -88,7 +88,7 @@ func (d *Document) decodeSection(n *node, into reflect.Value, path string) {
 			d.errs = append(d.errs, Error{d.file, p.line, join(path, key), fmt.Sprintf("duplicate key; it is already set on line %d", first)})
 		case i >= 0:
 			firstLine[key] = p.line
-			d.decode(p.value, into.Field(fields[i].index), join(path, key), fields[i].tag)
+			d.decode(p.value, into.FieldByIndex(fields[i].index), join(path, key), fields[i].tag)
 		case path == "" && key == versionKey:
 			firstLine[key] = p.line
 		default:
@@ -102,8 +102,8 @@ func (d *Document) decodeSection(n *node, into reflect.Value, path string) {
 		case f.required && empty:
 			d.Errorf(field, "is required")
 			d.markRefused(field)
-		case !written && isSection(into.Field(f.index).Type()):
-			d.decodeSection(&node{}, into.Field(f.index), field) // it may have required keys
+		case !written && isSection(into.FieldByIndex(f.index).Type()):
+			d.decodeSection(&node{}, into.FieldByIndex(f.index), field) // it may have required keys
 		}
 	}
 }

@@ -9,7 +9,7 @@ import (
 // structField is a field that has a yaml tag.
 type structField struct {
 	key      string
-	index    int
+	index    []int
 	required bool
 	tag      reflect.StructTag
 }
@@ -21,10 +21,10 @@ func fieldsOf(t reflect.Type) []structField {
 		return cached.([]structField)
 	}
 	var fields []structField
-	for i := range t.NumField() {
-		if tag, ok := t.Field(i).Tag.Lookup("yaml"); ok {
+	for _, field := range reflect.VisibleFields(t) { // those of an embedded struct too
+		if tag, ok := field.Tag.Lookup("yaml"); ok {
 			key, option, _ := strings.Cut(tag, ",")
-			fields = append(fields, structField{key: key, index: i, required: option == "required", tag: t.Field(i).Tag})
+			fields = append(fields, structField{key: key, index: field.Index, required: option == "required", tag: field.Tag})
 		}
 	}
 	fieldCache.Store(t, fields)
@@ -45,7 +45,7 @@ func appendKeys(keys []string, t reflect.Type, path string) []string {
 		return append(keys, path)
 	}
 	for _, f := range fieldsOf(t) {
-		keys = appendKeys(keys, t.Field(f.index).Type, join(path, f.key))
+		keys = appendKeys(keys, t.FieldByIndex(f.index).Type, join(path, f.key))
 	}
 	return keys
 }
@@ -69,7 +69,7 @@ func appendChanged(keys []string, a, b reflect.Value, path string) []string {
 	switch {
 	case isSection(a.Type()):
 		for _, f := range fieldsOf(a.Type()) {
-			keys = appendChanged(keys, a.Field(f.index), b.Field(f.index), join(path, f.key))
+			keys = appendChanged(keys, a.FieldByIndex(f.index), b.FieldByIndex(f.index), join(path, f.key))
 		}
 	case a.Kind() == reflect.Slice && a.Len() == 0 && b.Len() == 0:
 	case !reflect.DeepEqual(a.Interface(), b.Interface()):
