@@ -1,5 +1,7 @@
 package match
 
+import "iter"
+
 // Prefixes finds the entries with which a text starts. Bytes are compared exactly.
 type Prefixes struct {
 	trie    trie
@@ -33,4 +35,16 @@ func (p *Prefixes) Longest(text []byte) (entry string, ok bool) {
 		return "", false
 	}
 	return p.entries[found], true
+}
+
+// All yields every entry with which text starts, the shortest first.
+func (p *Prefixes) All(text []byte) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for at, depth, ok := root, 0, p != nil; ok; depth++ {
+			if here := p.trie.entry[at]; here != noEntry && !yield(p.entries[here]) || depth == len(text) {
+				return
+			}
+			at, ok = p.trie.child(at, text[depth])
+		}
+	}
 }

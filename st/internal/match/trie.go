@@ -1,8 +1,8 @@
 // Package match looks text up in lists of prefixes, substrings, domains and number ranges.
 //
 // A matcher is immutable and safe for concurrent use. A lookup does not allocate, and its cost
-// follows the length of the text rather than the size of the list. A nil matcher matches nothing,
-// and is what an empty list gives.
+// follows the length of the text rather than the size of the list; for ranges it is a binary
+// search. A nil matcher matches nothing, and is what an empty list gives.
 package match
 
 import (
@@ -66,14 +66,17 @@ func newTrie(keys []string) trie {
 func countNodes(keys []string) int {
 	count, previous := 1, ""
 	for _, key := range keys {
-		shared := 0
-		for shared < len(previous) && shared < len(key) && previous[shared] == key[shared] {
-			shared++
-		}
-		count += len(key) - shared
+		count += len(key) - sharedLength(previous, key)
 		previous = key
 	}
 	return count
+}
+
+func sharedLength(a, b string) (n int) {
+	for n < len(a) && n < len(b) && a[n] == b[n] {
+		n++
+	}
+	return n
 }
 
 // child follows label from n. It returns the root and false if there is no such edge.
