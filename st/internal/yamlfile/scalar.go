@@ -29,11 +29,11 @@ func setScalar(into reflect.Value, text string, tag reflect.StructTag) error {
 	case *string:
 		value = text
 	case *bool:
-		value, err = parseBool(text)
+		value, err = ParseBool(text)
 	case *int:
-		value, err = parseWithin(parseInt, text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
+		value, err = parseWithin(ParseInt, text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
 	case *time.Duration:
-		value, err = parseWithin(parseDuration, text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
+		value, err = parseWithin(ParseDuration, text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
 	default:
 		panic("yamlfile: cannot decode into " + into.Type().String())
 	}
@@ -58,7 +58,8 @@ func parseWithin[T cmp.Ordered](parse func(string) (T, error), text, least, most
 	return value, nil
 }
 
-func parseBool(text string) (bool, error) {
+// ParseBool reads true or false, also as yes, no, on or off.
+func ParseBool(text string) (bool, error) {
 	i, err := Choose(text, "true", "false", "yes", "no", "on", "off")
 	return i%2 == 0, err
 }
@@ -66,7 +67,8 @@ func parseBool(text string) (bool, error) {
 // A dot is no separator here: 2.000 may as well mean two.
 var groupedDigits = regexp.MustCompile(`^[1-9][0-9]{0,2}([ _,'][0-9]{3})+$`)
 
-func parseInt(text string) (int, error) {
+// ParseInt reads a whole number that fits in 32 bits, whose digits may be in groups of three.
+func ParseInt(text string) (int, error) {
 	digits := text
 	if groupedDigits.MatchString(text) {
 		digits = strings.NewReplacer(" ", "", "_", "", ",", "", "'", "").Replace(text)
@@ -81,7 +83,8 @@ func parseInt(text string) (int, error) {
 	return n, nil
 }
 
-func parseDuration(text string) (time.Duration, error) {
+// ParseDuration reads a time with its unit, such as 30s.
+func ParseDuration(text string) (time.Duration, error) {
 	var compact strings.Builder
 	for word := range strings.FieldsSeq(strings.ToLower(text)) {
 		compact.WriteString(word)
