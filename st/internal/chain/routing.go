@@ -3,6 +3,7 @@ package chain
 import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/number"
 	"github.com/trunkline-sip/trunkline/st/internal/service/route"
 )
 
@@ -19,7 +20,7 @@ func (p *Policy) routeToPBX(c *call, req *parser.Message) *b2bua.Refusal {
 		return noRoute
 	}
 	if req.URI.Scheme == parser.SchemeTel {
-		p.text = route.AppendSIPForm(p.text[:0], &req.URI, c.pbx.Domain)
+		p.text = number.AppendSIPForm(p.text[:0], &req.URI, c.pbx.Domain)
 		if req.SetURI(p.text) != nil {
 			return badNumber
 		}

@@ -1,15 +1,12 @@
-package route
+package number
 
-import (
-	"github.com/trunkline-sip/trunkline/parser"
-	"github.com/trunkline-sip/trunkline/st/internal/number"
-)
+import "github.com/trunkline-sip/trunkline/parser"
 
 // AppendSIPForm appends the SIP URI in a domain that means the same as a tel
 // URI, whose parameters go in the user part (RFC 3261 §19.1.6).
-func AppendSIPForm(dst []byte, tel *parser.URI, domain []byte) []byte {
-	var room [number.MaxLen]byte
-	user, isNumber := number.Append(room[:0], tel)
+func AppendSIPForm[Text ~string | ~[]byte](dst []byte, tel *parser.URI, domain Text) []byte {
+	var room [MaxLen]byte
+	user, isNumber := Append(room[:0], tel)
 	if !isNumber {
 		user = tel.User
 	}
