@@ -32,7 +32,7 @@ type compiler struct {
 func Compile(doc *Document, nodeDomain string, services *Services) (*Profile, yamlfile.Errors) {
 	c := compiler{Profile: &Profile{Blocked: doc.Blocked, Trusted: doc.Trusted, CallsPerSecond: doc.CallsPerSecond, State: new(State)}}
 	c.ID = c.id("id", doc.ID)
-	if c.choice("mode", doc.Mode, "static", "dynamic") != 0 {
+	if c.Dynamic = c.choice("mode", doc.Mode, "static", "dynamic") != 0; c.Dynamic {
 		c.errs.Addf("mode", "this version serves only static PBXs, not dynamic ones that register")
 	}
 	c.CallerIdentity = CallerIdentity(c.choice("caller_identity", doc.CallerIdentity, "replace", "reject", "trust"))

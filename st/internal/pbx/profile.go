@@ -36,6 +36,7 @@ type Profile struct {
 	Domain         []byte // the PBX's own, else the node's; lower case
 	MainNumber     []byte // + and digits
 	CallerIdentity CallerIdentity
+	Dynamic        bool // it registers its routes
 	Blocked        bool
 	CallsPerSecond int // 0 means no limit
 	ToPBX, FromPBX HeaderRules
