@@ -11,18 +11,22 @@ func (c *call) site() callerid.Site {
 }
 
 func (p *Policy) assertCaller(c *call, req *parser.Message) *b2bua.Refusal {
-	// The PBX is in no private network, so an indication of one is false (RFC 7316 §4).
-	req.Remove(parser.HeaderPPrivateNetworkIndication)
-	if c.pbx == nil {
+	if c.pbx == nil || c.transparent() {
 		return nil
 	}
 	return p.callerID.Assert(req, c.site())
 }
 
-// screenLaterIdentity keeps a PBX from becoming somebody else in mid-call.
+// screenLaterIdentity checks who a PBX says has answered, and keeps it from becoming somebody else in mid-call.
 func (p *Policy) screenLaterIdentity(c *call, crossing b2bua.Crossing) *b2bua.Refusal {
-	if c.fromPBX(crossing.From) {
-		p.callerID.Screen(crossing.Message, c.site())
+	switch m := crossing.Message; {
+	case !c.fromPBX(crossing.From) || c.transparent():
+	case crossing.Setup && (m.Status.Success() || m.Status/10 == parser.StatusRinging/10):
+		p.callerID.AssertConnected(m, c.site())
+	case c.emergency:
+		p.callerID.Replace(m, c.site())
+	default:
+		p.callerID.Screen(m, c.site())
 	}
 	return nil
 }

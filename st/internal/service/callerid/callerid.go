@@ -1,4 +1,5 @@
-// Package callerid makes sure that a PBX asserts only identities of its own (TS 24.525 §6.2.6.2.1).
+// Package callerid makes sure that a PBX asserts only identities of its own,
+// as a caller (TS 24.525 §6.2.6.2.1) and as a callee (§6.2.6.2.2).
 package callerid
 
 import (
@@ -28,21 +29,37 @@ type Checker struct {
 // Assert gives an initial request from a PBX an asserted identity of that
 // PBX's own. It does so even when it returns a refusal, which an emergency call ignores.
 func (c *Checker) Assert(req *parser.Message, site Site) *b2bua.Refusal {
-	foreign := c.Screen(req, site)
-	if !req.Has(parser.HeaderPAssertedIdentity) {
-		// A plain PBX says who calls in P-Preferred-Identity or only in From (TS 24.525 §6.1.4.2).
-		if foreign || !c.adopt(req, req.First(parser.HeaderPPreferredIdentity), site) && !c.adopt(req, req.From.Text, site) {
-			foreign = true
-			c.assert(req, nil, site.PBX.MainNumber, site)
-		}
-	}
-	if site.PBX.CallerIdentity != pbx.Trust {
-		req.Remove(parser.HeaderPPreferredIdentity) // RFC 3325 §6
-	}
-	if foreign && site.PBX.CallerIdentity == pbx.Reject {
+	if c.supply(req, req.From.Text, site) && site.PBX.CallerIdentity == pbx.Reject {
 		return foreignCaller
 	}
 	return nil
+}
+
+// AssertConnected is Assert for a PBX's 18x or 2xx to an initial request, which cannot be refused.
+func (c *Checker) AssertConnected(resp *parser.Message, site Site) { c.supply(resp, nil, site) }
+
+// supply leaves a message with an identity of the PBX's own, and reports
+// whether the PBX had named another, or none.
+func (c *Checker) supply(m *parser.Message, from []byte, site Site) (foreign bool) {
+	foreign = c.Screen(m, site)
+	if !m.Has(parser.HeaderPAssertedIdentity) {
+		// A plain PBX says who calls in P-Preferred-Identity or only in From (TS 24.525 §6.1.4.2).
+		if foreign || !c.adopt(m, m.First(parser.HeaderPPreferredIdentity), site) && !c.adopt(m, from, site) {
+			foreign = true
+			c.assert(m, nil, site.PBX.MainNumber, site)
+		}
+	}
+	if site.PBX.CallerIdentity != pbx.Trust {
+		m.Remove(parser.HeaderPPreferredIdentity) // RFC 3325 §6
+	}
+	return foreign
+}
+
+// Replace is Screen for a message that must not be left without an identity if it had one.
+func (c *Checker) Replace(m *parser.Message, site Site) {
+	if c.Screen(m, site) && !m.Has(parser.HeaderPAssertedIdentity) {
+		c.assert(m, nil, site.PBX.MainNumber, site)
+	}
 }
 
 // Screen removes from any message of a PBX's the asserted identities that are
@@ -75,7 +92,7 @@ func (c *Checker) Screen(m *parser.Message, site Site) (foreign bool) {
 
 // owns leaves the identity in c.address.
 func (c *Checker) owns(identity []byte, site Site) bool {
-	if c.address.Parse(identity) != nil {
+	if len(identity) == 0 || c.address.Parse(identity) != nil {
 		return false
 	}
 	for _, char := range c.address.URI.User {
@@ -87,14 +104,14 @@ func (c *Checker) owns(identity []byte, site Site) bool {
 }
 
 // adopt asserts an identity if it is one of the PBX's numbers.
-func (c *Checker) adopt(req *parser.Message, identity []byte, site Site) bool {
+func (c *Checker) adopt(m *parser.Message, identity []byte, site Site) bool {
 	if !c.owns(identity, site) {
 		return false
 	}
 	var room [number.MaxLen]byte
 	digits, isNumber := number.Append(room[:0], &c.address.URI)
 	if isNumber {
-		c.assert(req, c.address.Display, digits, site)
+		c.assert(m, c.address.Display, digits, site)
 	}
 	return isNumber
 }

@@ -25,6 +25,16 @@ const (
 // privNames are in the order of the bits.
 var privNames = [...]string{"id", "header", "user", "history", "none", "critical"}
 
+// append appends the known values, each after a semicolon.
+func (p privacy) append(dst []byte) []byte {
+	for bit, name := range privNames {
+		if p&(1<<bit) != 0 {
+			dst = append(append(dst, ';'), name...)
+		}
+	}
+	return dst
+}
+
 // cutValue splits a Privacy header after its first value. The grammar has only
 // semicolons, but a wish for privacy counts however it is punctuated.
 func cutValue(list []byte) (value privacy, name, rest []byte) {
@@ -73,12 +83,7 @@ func (e *Editor) setPrivacy(m *parser.Message, had, want privacy) {
 		})
 		return
 	}
-	text := e.text[:0]
-	for bit, name := range privNames {
-		if (want&^privCritical)&(1<<bit) != 0 {
-			text = append(append(text, ';'), name...)
-		}
-	}
+	text := (want &^ privCritical).append(e.text[:0])
 	for _, list := range m.Values(parser.HeaderPrivacy) {
 		for len(list) > 0 {
 			value, name, rest := cutValue(list)
@@ -88,7 +93,7 @@ func (e *Editor) setPrivacy(m *parser.Message, had, want privacy) {
 		}
 	}
 	if want&privCritical != 0 { // it comes last: RFC 3323 §4.2
-		text = append(text, ";critical"...)
+		text = privCritical.append(text)
 	}
 	e.text = text
 	m.Set(parser.HeaderPrivacy, text[1:])
