@@ -9,6 +9,7 @@ package chain
 import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/service/diversion"
 )
 
 // step is one service's work on an initial request.
@@ -29,13 +30,17 @@ const (
 	always = retries | emergencies
 )
 
-// steps are the services for an initial request, by session case.
-var steps = [...][]step{
-	originating: {
+// The services for an initial request. [Policy.attempt] says which lists a call goes through.
+var (
+	// entrySteps come first for every request that arrives.
+	entrySteps = []step{
 		{(*Policy).checkFeatureTags, 0},
 		{(*Policy).policeMedia, 0},
 		{(*Policy).checkPBX, 0},
 		{(*Policy).detectLoop, 0},
+	}
+
+	originatingSteps = []step{
 		{(*Policy).applyFromPBXRules, retries},
 		{(*Policy).addAcceptContact, retries},
 		{(*Policy).breakOut, always},
@@ -48,26 +53,27 @@ var steps = [...][]step{
 		{(*Policy).barOutgoing, retries},
 		{(*Policy).applyCarrierDomain, retries},
 		{(*Policy).restrictCaller, retries},
-	},
-	// The edits for the PBX's eyes come last, so that a diverted call has none of them.
-	terminating: {
-		{(*Policy).checkFeatureTags, 0},
-		{(*Policy).policeMedia, 0},
-		{(*Policy).checkPBX, 0},
-		{(*Policy).detectLoop, 0},
+	}
+
+	// screeningSteps refuse a terminating call for good.
+	screeningSteps = []step{
 		{(*Policy).barIncoming, 0},
-		{(*Policy).divertAlways, 0},
+	}
+	// placingSteps find a terminating call room and a route. One that they refuse may be diverted.
+	placingSteps = []step{
 		{(*Policy).limitRate, 0},
 		{(*Policy).admit, 0},
+		{(*Policy).chooseRoute, retries},
+	}
+	// deliverySteps make the edits for the PBX's eyes. They come last, so that a diverted call has none.
+	deliverySteps = []step{
 		{(*Policy).breakIn, retries},
 		{(*Policy).presentCaller, retries},
 		{(*Policy).applyToPBXRules, retries},
-	},
-	diverted: {
-		{(*Policy).checkFeatureTags, 0},
-		{(*Policy).policeMedia, 0},
-		{(*Policy).checkPBX, 0},
-		{(*Policy).detectLoop, 0},
+		{(*Policy).routeToPBX, retries},
+	}
+
+	divertedSteps = []step{
 		{(*Policy).makePublic, retries},
 		{(*Policy).takeCarrierCode, retries},
 		{(*Policy).normalize, retries},
@@ -75,8 +81,8 @@ var steps = [...][]step{
 		{(*Policy).selectCarrier, retries},
 		{(*Policy).barOutgoing, retries},
 		{(*Policy).applyCarrierDomain, retries},
-	},
-}
+	}
+)
 
 // crossingSteps are the services for every later message of a call that has a PBX.
 var crossingSteps = [...]func(*Policy, *call, b2bua.Crossing) *b2bua.Refusal{
@@ -95,17 +101,70 @@ var annotationSteps = [...]func(*Policy, *call, parser.Status, []byte) []byte{
 	(*Policy).annotateRestriction,
 }
 
-// failureSteps may answer a failed attempt with another. The first that does so decides.
+// failureSteps may answer a failed attempt with another of the same leg. The
+// first that does so decides. Only if none does may the call be diverted.
 var failureSteps = [...]func(*Policy, *call, b2bua.Failure) (redial bool){
 	(*Policy).guardRoute,
 	(*Policy).crankBack,
-	(*Policy).divertOnFailure,
 }
 
-// run takes an initial request through the services, and then routes it.
-func (p *Policy) run(c *call, req *parser.Message) *b2bua.Refusal {
+// attempt takes the initial request, as it came, through the services and routes it.
+func (p *Policy) attempt(c *call, req *parser.Message) *b2bua.Refusal {
 	p.stripServedUser(c, req)
-	for _, s := range steps[c.session] {
+	if c.diversion.here {
+		return p.forward(c, req)
+	}
+	if refusal := p.run(c, req, entrySteps); refusal != nil {
+		return refusal
+	}
+	switch c.session {
+	case originating:
+		return p.sendOut(c, req, originatingSteps)
+	case diverted:
+		return p.sendOut(c, req, divertedSteps)
+	}
+	return p.terminate(c, req)
+}
+
+// terminate sends a request to the PBX, unless it is diverted first.
+func (p *Policy) terminate(c *call, req *parser.Message) *b2bua.Refusal {
+	if refusal := p.run(c, req, screeningSteps); refusal != nil {
+		return refusal
+	}
+	if p.divertsOn(c, diversion.OnArrival) {
+		return p.divert(c, req)
+	}
+	if refusal := p.run(c, req, placingSteps); refusal != nil {
+		if p.divertsOnRefusal(c, refusal) {
+			return p.divert(c, req)
+		}
+		return refusal
+	}
+	return p.run(c, req, deliverySteps)
+}
+
+// forward sends out a call that this node has diverted.
+func (p *Policy) forward(c *call, req *parser.Message) *b2bua.Refusal {
+	if refusal := p.retarget(c, req); refusal != nil {
+		return refusal
+	}
+	if c.chainsBack(req) {
+		p.diversion.editor.MarkForChaining(req, c.pbx.Identity)
+		return p.routeToNetwork(c, req)
+	}
+	return p.sendOut(c, req, divertedSteps)
+}
+
+func (p *Policy) sendOut(c *call, req *parser.Message, steps []step) *b2bua.Refusal {
+	if refusal := p.run(c, req, steps); refusal != nil {
+		return refusal
+	}
+	return p.routeToNetwork(c, req)
+}
+
+// run runs those of the steps that are for this attempt, until one refuses.
+func (p *Policy) run(c *call, req *parser.Message, steps []step) *b2bua.Refusal {
+	for _, s := range steps {
 		if c.retrying && s.when&retries == 0 || c.emergency && s.when&emergencies == 0 {
 			continue
 		}
@@ -113,8 +172,5 @@ func (p *Policy) run(c *call, req *parser.Message) *b2bua.Refusal {
 			return refusal
 		}
 	}
-	if c.session == terminating {
-		return p.routeToPBX(c, req)
-	}
-	return p.routeToNetwork(c, req)
+	return nil
 }

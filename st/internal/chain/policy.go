@@ -137,7 +137,7 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 		c.pbx = p.findPBX(c, req)
 	}
 	p.countAttempt(c, req.Method)
-	refusal := p.run(c, req)
+	refusal := p.attempt(c, req)
 	if refusal == nil && req.Method == parser.INVITE {
 		c.counted = true
 		p.node.CallBegan()
@@ -150,7 +150,7 @@ func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
 	c, m := p.enter(sip), crossing.Message
 	m.Remove(parser.HeaderPProfileKey)
 	if crossing.Setup && m.Method == parser.INVITE && m.Status.Success() {
-		p.sheet.Inc(callsAnswered[c.session])
+		p.sheet.Inc(callsAnswered[c.arrivedAs()])
 	}
 	if c.pbx == nil {
 		return nil
@@ -179,8 +179,11 @@ func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 	for _, step := range failureSteps {
 		if step(p, c, failure) {
 			c.retrying = true
-			return p.run(c, sip.Redial())
+			return p.attempt(c, sip.Redial())
 		}
+	}
+	if p.divertsOnFailure(c, failure) {
+		return p.divert(c, sip.Redial())
 	}
 	return nil
 }
@@ -191,7 +194,8 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 	if sip.Method() == parser.INVITE {
 		p.sheet.Inc(callsEnded[why])
 	}
-	p.release(c)
+	c.release()
+	p.endDiversion(c)
 	if c.counted {
 		c.counted = false
 		p.node.CallEnded()

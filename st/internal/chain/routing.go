@@ -13,27 +13,30 @@ var (
 	badNumber = &b2bua.Refusal{Status: parser.StatusBadRequest, Cause: "malformed", Text: "tel URI has no SIP form"}
 )
 
-// routeToPBX puts a route's entries at the bottom of Route (TS 24.525 §6.2.6.2.3).
-func (p *Policy) routeToPBX(c *call, req *parser.Message) *b2bua.Refusal {
+func (p *Policy) chooseRoute(c *call, _ *parser.Message) *b2bua.Refusal {
 	index, ok := route.Select(c.pbx.Routes, c.tried, p.current.Now(), p.current.Lot())
 	if !ok {
 		return noRoute
 	}
+	c.route, c.tried, c.diversion.rang = &c.pbx.Routes[index], c.tried.With(index), false
+	return nil
+}
+
+// routeToPBX puts the chosen route's entries at the bottom of Route (TS 24.525 §6.2.6.2.3).
+func (p *Policy) routeToPBX(c *call, req *parser.Message) *b2bua.Refusal {
 	if req.URI.Scheme == parser.SchemeTel {
 		p.text = number.AppendSIPForm(p.text[:0], &req.URI, c.pbx.Domain)
 		if req.SetURI(p.text) != nil {
 			return badNumber
 		}
 	}
-	c.route, c.tried = &c.pbx.Routes[index], c.tried.With(index)
 	req.Add(parser.HeaderRoute, c.route.Via)
-	p.current.SetLimits(b2bua.Limits{AccessTimeout: c.config.Routing.AccessTimeout, NoReply: c.config.Routing.NoReply})
+	p.current.SetLimits(b2bua.Limits{AccessTimeout: c.config.Routing.AccessTimeout, NoReply: p.noReplyLimit(c)})
 	return nil
 }
 
 // routeToNetwork follows the remaining Route entries, or else goes to the transit function.
 func (p *Policy) routeToNetwork(c *call, req *parser.Message) *b2bua.Refusal {
-	c.route = nil
 	if req.First(parser.HeaderRoute) == nil {
 		if len(c.config.Routing.Transit) == 0 {
 			return noTransit

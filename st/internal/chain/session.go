@@ -27,6 +27,18 @@ type kind struct {
 	session   sessionCase
 	direct    bool // from a PBX's own address, with no IMS core to vouch for its headers
 	emergency bool
+	unreg     bool // P-Served-User has regstate=unreg
+}
+
+// unregistered reports whether the PBX ought to be registered and is not. A static PBX never registers.
+func (c *call) unregistered() bool { return c.unreg && c.pbx.Dynamic }
+
+// arrivedAs returns the session case of the request as it came.
+func (c *call) arrivedAs() sessionCase {
+	if c.diversion.here {
+		return terminating
+	}
+	return c.session
 }
 
 var (
@@ -44,6 +56,8 @@ func (p *Policy) classify(cfg *config.Node, a b2bua.Arrival) (k kind, source *pb
 		served = p.address.Params
 	}
 	sescase, _ := served.Get("sescase")
+	regstate, _ := served.Get("regstate")
+	k.unreg = parser.EqualFold(regstate, "unreg")
 	source = cfg.PBXs.BySource(a.From.Addr())
 	switch {
 	case source != nil:
@@ -114,11 +128,15 @@ func (p *Policy) checkPBX(c *call, _ *parser.Message) *b2bua.Refusal {
 
 // detectLoop refuses a call that has been here before in the same role. One
 // from a PBX to another passes twice, in two roles (RFC 3261 §16.3, item 4).
+// A diversion gives the call a new start, so a ring of them is left to their limit.
 func (p *Policy) detectLoop(c *call, req *parser.Message) *b2bua.Refusal {
 	c.target = xxhash.Sum64(req.URI.Text)
 	for pass, ok := p.current.Previous(); ok; pass, ok = pass.Previous() {
-		if earlier := p.calls.Of(pass); earlier.session == c.session && earlier.target == c.target &&
-			earlier.pbx != nil && earlier.pbx.ID == c.pbx.ID {
+		switch earlier := p.calls.Of(pass); {
+		case earlier.diversion.here:
+			p.inheritDiversions(c, earlier, req)
+			return nil
+		case earlier.session == c.session && earlier.target == c.target && earlier.pbx != nil && earlier.pbx.ID == c.pbx.ID:
 			return routingLoop
 		}
 	}

@@ -1,29 +1,66 @@
-// Package admission is to be described.
+// Package admission limits the calls that a PBX has at one time: in all, from
+// it and to it (TS 24.525 §6.1.6.3).
 package admission
 
-import "github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+import (
+	"math"
+
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
 
 // Settings is the node file's admission section.
 type Settings struct {
-	Enabled bool `yaml:"enabled"`
+	Enabled       bool `yaml:"enabled"`
+	CountDiverted bool `yaml:"count_diverted"`
 }
 
 // Defaults returns the settings of a node file without the section.
-func Defaults() Settings { return Settings{Enabled: true} }
+func Defaults() Settings { return Settings{Enabled: true, CountDiverted: true} }
 
-// Compile checks the settings and readies them for the call path.
+// Compile checks the settings, of which every combination is valid.
 func (s *Settings) Compile() yamlfile.Errors { return nil }
 
-// Document is a PBX file's admission section.
+// Document is a PBX file's admission section. The limits are text, so that
+// one that is absent differs from 0, which admits no call.
 type Document struct {
-	Placeholder string `yaml:"placeholder"`
+	Total       string `yaml:"total"`
+	Originating string `yaml:"originating"`
+	Terminating string `yaml:"terminating"`
 }
 
-// Profile is a compiled Document.
-type Profile struct{}
+// Profile is a compiled Document. Its zero value has no limits.
+type Profile struct {
+	total       limit
+	byDirection [2]limit
+}
+
+type limit struct {
+	calls uint32
+	set   bool
+}
+
+func (l limit) reachedBy(calls uint32) bool { return l.set && calls >= l.calls }
 
 // CompileProfile checks a PBX's section. The errors name their fields from the top of the document.
-func (s *Settings) CompileProfile(doc *Document) (Profile, yamlfile.Errors) { return Profile{}, nil }
+func (s *Settings) CompileProfile(doc *Document) (p Profile, errs yamlfile.Errors) {
+	p.total = compileLimit("admission.total", doc.Total, &errs)
+	p.byDirection[Originating] = compileLimit("admission.originating", doc.Originating, &errs)
+	p.byDirection[Terminating] = compileLimit("admission.terminating", doc.Terminating, &errs)
+	return p, errs
+}
 
-// Counts are the calls that a PBX has. They outlive the versions of its profile.
-type Counts struct{}
+func compileLimit(field, text string, errs *yamlfile.Errors) limit {
+	if text == "" {
+		return limit{}
+	}
+	calls, err := yamlfile.ParseInt(text)
+	switch {
+	case err != nil:
+		errs.Addf(field, "%v; for no limit, leave the key out", err)
+	case calls < 0:
+		errs.Addf(field, "%s is not from 0 to %d; for no limit, leave the key out", text, math.MaxInt32)
+	default:
+		return limit{calls: uint32(calls), set: true}
+	}
+	return limit{}
+}
