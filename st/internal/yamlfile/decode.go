@@ -34,6 +34,8 @@ func (d *Document) decode(n *node, into reflect.Value, path string, tag reflect.
 		}
 	case into.Kind() == reflect.Slice && !isText:
 		d.decodeList(n.asList(), into, path, tag)
+	case isNamedSections(into.Type()):
+		d.decodeNamed(n, into, path)
 	default:
 		d.decodeScalar(n, path, func(text string) error { return setScalar(into, text, tag) })
 	}
@@ -47,6 +49,25 @@ func (d *Document) decodeList(items []*node, into reflect.Value, path string, ta
 			continue
 		}
 		d.decode(item, into.Index(i), Item(path, i), tag)
+	}
+}
+
+func (d *Document) decodeNamed(n *node, into reflect.Value, path string) {
+	if n.kind != mapping {
+		d.refuse(n.line, path, `expected names, each with its keys, as in "name: {...}"`)
+		return
+	}
+	into.Set(reflect.MakeMap(into.Type()))
+	firstLine := map[string]int{}
+	for _, p := range n.pairs {
+		if first, repeated := firstLine[strings.ToLower(p.key)]; repeated {
+			d.errs = append(d.errs, Error{d.file, p.line, join(path, p.key), fmt.Sprintf("duplicate name; it is already used on line %d", first)})
+			continue
+		}
+		firstLine[strings.ToLower(p.key)] = p.line
+		section := reflect.New(into.Type().Elem()).Elem()
+		d.decodeSection(p.value, section, join(path, p.key))
+		into.SetMapIndex(reflect.ValueOf(p.key), section)
 	}
 }
 

@@ -6,7 +6,7 @@
 //	Shards int `yaml:"shards,required" min:"0" max:"256"`
 //
 // and keeps the value it had, its default, when the key is absent or empty.
-// A field may be a struct, a slice, a [Collector], an
+// A field may be a struct, a map of them by name, a slice, a [Collector], an
 // [encoding.TextUnmarshaler], a string, bool or int, a [time.Duration], a
 // [netip.Prefix], or a [netip.AddrPort] with its default in a port tag. Scalars
 // are decoded from their text, so what YAML takes for a number loses nothing.

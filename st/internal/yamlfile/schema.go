@@ -41,6 +41,9 @@ func appendKeys(keys []string, t reflect.Type, path string) []string {
 	if t.Kind() == reflect.Slice && isSection(t.Elem()) {
 		t, path = t.Elem(), path+"[]"
 	}
+	if isNamedSections(t) {
+		t, path = t.Elem(), path+".NAME"
+	}
 	if !isSection(t) {
 		return append(keys, path)
 	}
@@ -52,6 +55,9 @@ func appendKeys(keys []string, t reflect.Type, path string) []string {
 
 // isSection reports whether t is written as keys and values.
 func isSection(t reflect.Type) bool { return t.Kind() == reflect.Struct && len(fieldsOf(t)) > 0 }
+
+// isNamedSections reports whether t is written as sections under names of the user's choosing.
+func isNamedSections(t reflect.Type) bool { return t.Kind() == reflect.Map && isSection(t.Elem()) }
 
 func join(path, key string) string {
 	if path == "" {
