@@ -79,15 +79,16 @@ func (p *Policy) normalized(c *call, uri *parser.URI) *parser.URI {
 		return uri
 	}
 	s.address.Read(uri)
-	changed := false
-	if settings.Active() {
-		changed = settings.Interpret(&s.address, c.origin())
-	}
-	if !changed {
+	dialled, _ := c.takeCode(&s.address)
+	if interpreted := settings.Active() && settings.Interpret(&s.address, c.origin()); !interpreted && dialled == nil {
 		return uri
 	}
 	if s.text = s.address.AppendTo(s.text[:0]); s.uri.Parse(s.text) != nil {
-		return uri
+		// Its parameters are past the parser's limit, and the number is what matters.
+		s.text = append(append(s.text[:0], "tel:"...), s.address.Digits...)
+		if s.uri.Parse(s.text) != nil {
+			return uri
+		}
 	}
 	return &s.uri
 }

@@ -103,3 +103,11 @@ func (s *Settings) AppendNational(dst, number []byte, home *Profile) ([]byte, bo
 	}
 	return dst, false
 }
+
+// IsService reports whether dialled is a listed emergency number, or a service or operator number where the PBX is.
+func (s *Settings) IsService(dialled []byte, home *Profile) bool {
+	if plan := s.planOf(home); s.Enabled && plan != nil {
+		return s.serviceContext(dialled, plan) != ""
+	}
+	return s.Emergency.Has(dialled)
+}
