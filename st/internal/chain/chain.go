@@ -82,6 +82,10 @@ var (
 		{(*Policy).barOutgoing, retries},
 		{(*Policy).applyCarrierDomain, retries},
 	}
+	// chainedSteps take their place where the S-CSCF will invoke the originating services.
+	chainedSteps = []step{
+		{(*Policy).makePublic, retries},
+	}
 )
 
 // crossingSteps are the services for every later message of a call that has a PBX.
@@ -150,7 +154,7 @@ func (p *Policy) forward(c *call, req *parser.Message) *b2bua.Refusal {
 	}
 	if c.chainsBack(req) {
 		p.diversion.editor.MarkForChaining(req, c.pbx.Identity)
-		return p.routeToNetwork(c, req)
+		return p.sendOut(c, req, chainedSteps)
 	}
 	return p.sendOut(c, req, divertedSteps)
 }

@@ -84,17 +84,16 @@ func (e *Editor) WithholdIdentity(m *parser.Message) {
 	if !m.Has(parser.HeaderPAssertedIdentity) {
 		return
 	}
-	e.line = e.line[:0]
+	e.line = append(e.line[:0], "id"...)
 	for rest := range m.List(parser.HeaderPrivacy) {
 		for len(rest) > 0 {
 			var value []byte
 			value, rest, _ = bytes.Cut(rest, []byte{';'})
 			if value = bytes.TrimSpace(value); len(value) > 0 && !parser.EqualFold(value, "none") && !parser.EqualFold(value, "id") {
-				e.line = append(append(e.line, value...), ';')
+				e.line = append(append(e.line, ';'), value...)
 			}
 		}
 	}
-	e.line = append(e.line, "id"...)
 	m.Set(parser.HeaderPrivacy, e.line)
 }
 
