@@ -52,7 +52,7 @@ var (
 		{(*Policy).selectCarrier, retries},
 		{(*Policy).barOutgoing, retries},
 		{(*Policy).applyCarrierDomain, retries},
-		{(*Policy).restrictCaller, retries},
+		{(*Policy).restrictCaller, always},
 	}
 
 	// screeningSteps refuse a terminating call for good.
@@ -93,6 +93,7 @@ var crossingSteps = [...]func(*Policy, *call, b2bua.Crossing) *b2bua.Refusal{
 	(*Policy).policeLaterMedia,
 	(*Policy).barTransfer,
 	(*Policy).applyHeaderRules,
+	(*Policy).screenLaterIndication,
 	(*Policy).screenLaterIdentity,
 	(*Policy).tagAnswer,
 	(*Policy).followDiversion,
