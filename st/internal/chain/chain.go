@@ -45,7 +45,7 @@ var (
 		{(*Policy).addAcceptContact, retries},
 		{(*Policy).breakOut, always},
 		{(*Policy).assertCaller, always},
-		{(*Policy).takeCarrierCode, retries},
+		{(*Policy).takeCarrierCode, always},
 		{(*Policy).normalize, retries},
 		{(*Policy).limitRate, 0},
 		{(*Policy).admit, 0},
