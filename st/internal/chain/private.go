@@ -18,7 +18,9 @@ var (
 
 // transparent reports whether both parties are in the private network, where
 // identities are the enterprise's own affair (TS 24.525 §6.1.7).
-func (c *call) transparent() bool { return c.private && !c.identity.brokenIn }
+func (c *call) transparent() bool {
+	return c.private && !c.identity.brokenIn && c.session != diverted
+}
 
 // breakOut decides whether an originating request is private.
 func (p *Policy) breakOut(c *call, req *parser.Message) *b2bua.Refusal {

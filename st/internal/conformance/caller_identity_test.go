@@ -63,3 +63,47 @@ func TestHeaderRulesOfAPBX(t *testing.T) {
 	l.Transit.Reply(invite, 180, "X-Core: 5")
 	l.Core.Expect("180").Has("X-Core:", "X-Trunk: to")
 }
+
+// TS 24.525 §6.2.6.2.2
+func TestConnectedIdentity(t *testing.T) {
+	const pai, own, foreign = "P-Asserted-Identity: ", "<tel:+4687190123>", "<tel:+46999>"
+	for name, c := range map[string]struct{ says, checked, trusted string }{
+		"own number":         {pai + own, own, own},
+		"foreign number":     {pai + foreign, mainNumber, foreign},
+		"foreign beside own": {pai + foreign + ", " + own, own, foreign + ", " + own},
+		"none":               {"P-Asserted-Identity:", mainNumber, mainNumber},
+		"own preferred":      {"P-Preferred-Identity: " + own, "<" + extension + ">", "<" + extension + ">"},
+		"foreign preferred":  {"P-Preferred-Identity: " + foreign, mainNumber, mainNumber},
+	} {
+		for mode, want := range map[string]string{"replace": c.checked, "reject": c.checked, "trust": c.trusted} {
+			t.Run(name+"/"+mode, func(t *testing.T) {
+				l := wire.NewLab(t, wire.BaseNode, wire.Acme+"caller_identity: "+mode+"\n")
+				l.Core.Invite(extension, "From: <tel:+4687190777>;tag=colleague")
+				invite := l.PBX.Expect("INVITE")
+				for _, status := range []int{180, 183, 200} {
+					l.Core.Expect(l.PBX.Reply(invite, status, c.says).Name()).Has(pai + want)
+				}
+			})
+		}
+	}
+}
+
+func TestOnlyAnAnswerOfThePBXGetsItsIdentity(t *testing.T) {
+	const foreign = "P-Asserted-Identity: <tel:+46999>"
+	l := acmeLab(t)
+	sent := l.Core.Invite(extension)
+	l.PBX.Reject(l.PBX.Expect("INVITE"), 486, foreign)
+	l.Core.Refused(sent, 486).Has("P-Asserted-Identity:")
+
+	caller, callee := establish(l)
+	for _, m := range talkAtLength(callee, caller, []string{foreign}) {
+		m.Has("P-Asserted-Identity:")
+	}
+
+	l.Core.Invite(outside, fromAcme)
+	invite := l.Transit.Expect("INVITE")
+	l.Transit.Reply(invite, 180)
+	l.Core.Expect("180").Has("P-Asserted-Identity:")
+	l.Transit.Reply(invite, 200, foreign)
+	l.Core.Expect("200").Has(foreign)
+}
