@@ -1,0 +1,5 @@
+//go:build race
+
+package diversion
+
+func init() { raceDetector = true }
