@@ -49,6 +49,8 @@ func (a *Address) Read(uri *parser.URI) {
 	} else {
 		a.params = append(a.params, uri.Params...)
 	}
+	// A stray semicolon is taken only at the end, and what we add would follow it.
+	a.params, a.uriParams = without(a.params, ""), without(a.uriParams, "")
 	var isNumber bool
 	if a.Digits, isNumber = number.Append(a.Digits, uri); isNumber {
 		a.Kind = Number
@@ -245,7 +247,7 @@ func (a *Address) appendURIParams(dst []byte) []byte {
 		var param []byte
 		if param, rest = cutParam(rest); isNamed(param, "user") {
 			dst, phone = append(dst, phone...), ""
-		} else if len(param) > 0 {
+		} else {
 			dst = append(append(dst, ';'), param...)
 		}
 	}

@@ -1,0 +1,5 @@
+//go:build race
+
+package featuretag
+
+func init() { raceDetector = true }
