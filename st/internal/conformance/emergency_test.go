@@ -156,7 +156,7 @@ func TestEmergencyCallerIsIdentifiedAndLocated(t *testing.T) {
 }
 
 func TestEmergencyCallerCannotBeSomebodyElse(t *testing.T) {
-	l := campusLab(t, "")
+	l := campusLab(t)
 	l.Core.Invite("sip:112@campus.example", fromAcme, onCampus, aliceAsserted, "Privacy: id")
 	invite := l.Transit.Expect("INVITE").Has(noIndication, "P-Asserted-Identity: "+mainNumber, "Privacy: id")
 	caller, callee := l.Transit.Answer(invite, l.Core)

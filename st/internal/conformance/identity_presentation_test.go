@@ -364,7 +364,7 @@ func TestIdentityAndPrivateNetworkLoadErrors(t *testing.T) {
 		{`identity: {reasons: [` + strings.Repeat("x", 257) + `]}`, "", `node.yaml:8: identity.reasons[0]: must have from 1 to 256 bytes`},
 		{"", `presentation: {oip: overide}`, `all.yaml:6: presentation.oip: "overide" is not one of active, override, none; the nearest is "override"`},
 		{"", `presentation: {tip: off}`, `all.yaml:6: presentation.tip: "off" is not one of`},
-		{"", `presentation: {oir: {mode: permanant}}`, `all.yaml:6: presentation.oir.mode: "permanant" is not one of`},
+		{"", `presentation: {oir: {mode: always}}`, `all.yaml:6: presentation.oir.mode: "always" is not one of`},
 		{"", `presentation: {tir: {mode: permanent, level: full}}`, `all.yaml:6: presentation.tir.level: "full" is not one of id, all`},
 		{"", `presentation: {oir: {level: all}}`, `all.yaml:6: presentation.oir.level: has no effect without a mode`},
 		{"", `private_network: {domain: "a b"}`, `all.yaml:6: private_network.domain: "a b" is not a host name`},

@@ -19,8 +19,8 @@ const (
 	campusDesk = "P-Asserted-Identity: <tel:4711;phone-context=campus.example>"
 )
 
-func campusLab(t *testing.T, node string) *wire.Lab {
-	return wire.NewLab(t, wire.BaseNode+swedishDialling+node, wire.Acme+campusNetwork)
+func campusLab(t *testing.T) *wire.Lab {
+	return wire.NewLab(t, wire.BaseNode+swedishDialling, wire.Acme+campusNetwork)
 }
 
 // expectPrivateCount checks that there has been just one outcome, once, or with "" none.
@@ -50,7 +50,7 @@ func TestIndicationMustNameThePBXsOwnNetwork(t *testing.T) {
 		"none":            {nil, noIndication},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := campusLab(t, "")
+			l := campusLab(t)
 			l.Core.Invite("tel:+46812345", append(c.lines, fromAcme, campusDesk)...)
 			if invite := l.Transit.Expect("INVITE").Has(c.left); c.left == noIndication {
 				invite.Has("P-Asserted-Identity: " + mainNumber)
@@ -112,7 +112,7 @@ func TestBreakOut(t *testing.T) {
 		"sip:bob@campus.example":        "",
 	} {
 		t.Run(uri, func(t *testing.T) {
-			l := campusLab(t, "")
+			l := campusLab(t)
 			l.Core.Invite(uri, fromAcme, onCampus, campusDesk)
 			invite := l.Transit.Expect("INVITE")
 			if public == "" {
@@ -151,7 +151,7 @@ func TestBreakIn(t *testing.T) {
 		"only From says so":    {[]string{"From: <tel:+4615123>;tag=a"}, noIndication, ""},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := campusLab(t, "")
+			l := campusLab(t)
 			l.Core.Invite(extension, c.extras...)
 			invite := l.PBX.Expect("INVITE").Has(c.want)
 			expectPrivateCount(l, c.outcome)

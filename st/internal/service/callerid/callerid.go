@@ -117,11 +117,10 @@ func (c *Checker) adopt(m *parser.Message, identity []byte, site Site) bool {
 }
 
 func (c *Checker) assert(m *parser.Message, display, digits []byte, site Site) {
-	text := append(c.text[:0], display...)
-	if len(text) > 0 {
-		text = append(text, ' ')
+	if c.text = append(c.text[:0], display...); len(display) > 0 {
+		c.text = append(c.text, ' ')
 	}
-	text = append(append(append(text, "<sip:"...), digits...), '@')
-	c.text = append(append(text, site.Domain...), ";user=phone>"...)
+	c.text = append(append(append(c.text, "<sip:"...), digits...), '@')
+	c.text = append(append(c.text, site.Domain...), ";user=phone>"...)
 	m.Add(parser.HeaderPAssertedIdentity, c.text)
 }

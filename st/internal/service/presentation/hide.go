@@ -9,7 +9,7 @@ type headerGroup struct {
 }
 
 var (
-	// userHeaders are those that a user agent fills in about its user (RFC 3323 §4.1, §5.3).
+	// userHeaders are those that a user agent fills in about its user (RFC 3323).
 	userHeaders = headerGroup{
 		parser.NewHeaderSet(parser.HeaderSubject, parser.HeaderCallInfo, parser.HeaderUserAgent, parser.HeaderWarning, parser.HeaderReferredBy),
 		[]string{"Organization", "Reply-To", "In-Reply-To", "Server"},
@@ -63,7 +63,7 @@ func (e *Editor) hide(m *parser.Message, v *View, hidden privacy) {
 	}
 }
 
-// capabilities are the feature tags whose values are chosen from a fixed set (RFC 3840 §10, TS 24.229).
+// capabilities are the feature tags whose values are chosen from a fixed set (RFC 3840, TS 24.229).
 var capabilities = []string{
 	"actor", "class", "duplex", "events", "extensions", "methods", "mobility", "priority", "schemes", "type",
 	"+sip.rendering", "+g.3gpp.icsi-ref", "+g.3gpp.iari-ref",
@@ -75,14 +75,17 @@ func (e *Editor) trimContact(m *parser.Message) {
 		if e.address.Parse(contact) != nil {
 			return append(dst, contact...)
 		}
-		dst = append(dst, contact[:len(contact)-len(e.address.Params)]...)
-		for name, value := range e.address.Params.All() {
-			if value == nil {
-				dst = append(append(dst, ';'), name...)
-			} else if isOneOf(name, capabilities) {
-				dst = append(append(append(append(dst, ';'), name...), '='), value...)
-			}
-		}
-		return dst
+		return appendCapabilities(append(dst, contact[:len(contact)-len(e.address.Params)]...), e.address.Params)
 	})
+}
+
+func appendCapabilities(dst []byte, params parser.Params) []byte {
+	for name, value := range params.All() {
+		if value == nil {
+			dst = append(append(dst, ';'), name...)
+		} else if isOneOf(name, capabilities) {
+			dst = append(append(append(append(dst, ';'), name...), '='), value...)
+		}
+	}
+	return dst
 }

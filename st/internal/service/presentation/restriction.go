@@ -33,7 +33,7 @@ func (r Restriction) outcome(sub subscription) Outcome {
 
 // restrict gives a message from the PBX its Privacy header. Until the call's
 // privacy is settled, the user may still lift the default of the temporary mode.
-func (e *Editor) restrict(m *parser.Message, sub subscription, r *Restriction, settle bool) privacy {
+func (e *Editor) restrict(m *parser.Message, sub subscription, r *Restriction, settle bool) {
 	had := requested(m)
 	r.kept |= had & privIdentity
 	r.allowed = r.allowed || had&privNone != 0
@@ -45,7 +45,6 @@ func (e *Editor) restrict(m *parser.Message, sub subscription, r *Restriction, s
 		e.setPrivacy(m, had, had&^privNone|values)
 		remotePartyHeader.removeFrom(m) // it has a privacy of its own, and networks pass it on as it is
 	}
-	return values
 }
 
 // RestrictCallee applies TIR to any message from a terminating PBX. The final

@@ -1,0 +1,5 @@
+//go:build race
+
+package callerid_test
+
+func init() { raceDetector = true }

@@ -1,0 +1,5 @@
+//go:build race
+
+package presentation
+
+func init() { raceDetector = true }
