@@ -1,0 +1,5 @@
+//go:build race
+
+package barring
+
+func init() { raceDetector = true }
