@@ -111,7 +111,8 @@ func TestRangesAgreeWithAScan(t *testing.T) {
 				return len(text) >= len(first) && first <= text[:len(first)] && text[:len(first)] <= last
 			}
 			got, ok := ranges.Find([]byte(text))
-			if ok != slices.ContainsFunc(entries, holds) || ok && !(holds(got) && slices.Contains(entries, got) && strings.HasPrefix(text, got.Stem())) {
+			right := ok && holds(got) && slices.Contains(entries, got) && strings.HasPrefix(text, got.Stem())
+			if ok != right || ok != slices.ContainsFunc(entries, holds) {
 				t.Fatalf("%q in %q: got %q %v", text, entries, got, ok)
 			}
 		}
