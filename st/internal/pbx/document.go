@@ -57,10 +57,11 @@ type HeaderRulesDocument struct {
 
 // RouteDocument is one way to reach a PBX.
 type RouteDocument struct {
-	ID      string   `yaml:"id"`
-	Via     []string `yaml:"via"`
-	Standby bool     `yaml:"standby"`
-	Blocked bool     `yaml:"blocked"`
+	ID       string   `yaml:"id"`
+	Identity string   `yaml:"identity"`
+	Via      []string `yaml:"via"`
+	Standby  bool     `yaml:"standby"`
+	Blocked  bool     `yaml:"blocked"`
 }
 
 // Read decodes and compiles a document, and records its faults in it. It
