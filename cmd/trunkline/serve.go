@@ -1,0 +1,132 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/trunkline-sip/trunkline/st"
+)
+
+const dataDirUsage = "the node's data directory `DIR` (default $XDG_STATE_HOME/trunkline or ~/.local/state/trunkline)"
+
+func serveCommand() *cobra.Command {
+	var file, dataDir string
+	format := logFormat("text")
+	command := &cobra.Command{
+		Use:   "serve --config FILE",
+		Short: "Run a node",
+		Long: "Run a node, and log to standard error.\n\n" +
+			"SIGHUP reloads the configuration. SIGINT or SIGTERM ends the calls and exits.\n" +
+			"The API's token is $" + tokenVariable + ", or else one generated into the data directory.",
+		Args: cobra.NoArgs,
+		RunE: action(func(*cobra.Command, []string) error {
+			return serve(file, st.Options{DataDir: dataDir, AdminToken: os.Getenv(tokenVariable), Logger: format.logger()})
+		}),
+	}
+	requireConfig(command, &file)
+	command.Flags().StringVar(&dataDir, "data-dir", "", dataDirUsage)
+	command.Flags().Var(&format, "log-format", "how to write the log")
+	return command
+}
+
+func serve(file string, opts st.Options) error {
+	stop, reloads := stopSignals(), make(chan os.Signal, 1)
+	signal.Notify(reloads, syscall.SIGHUP)
+	signal.Ignore(syscall.SIGPIPE) // calls outlive the reader of the log
+
+	cfg, err := st.LoadConfig(file)
+	if err != nil {
+		return configFaults{err}
+	}
+	node, err := st.Start(cfg, opts)
+	if err != nil {
+		return err
+	}
+	for {
+		select {
+		case <-reloads:
+			_ = node.Reload(file) // it logs the outcome
+		case <-stop.Done():
+			return node.Close()
+		}
+	}
+}
+
+// stopSignals returns a context that the first SIGINT or SIGTERM ends. The second exits.
+func stopSignals() context.Context {
+	ctx, stop := context.WithCancel(context.Background())
+	signals := make(chan os.Signal, 2)
+	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
+	go func() {
+		<-signals
+		stop()
+		os.Exit(exitSignalled + int((<-signals).(syscall.Signal)))
+	}()
+	return ctx
+}
+
+func checkCommand() *cobra.Command {
+	var file string
+	command := &cobra.Command{
+		Use:   "check --config FILE",
+		Short: "Validate a node file and its PBXs",
+		Long: "Validate a node file and its PBXs, and report every fault by file and line.\n" +
+			"What loads but cannot work gets a warning, which does not fail the check.",
+		Args: cobra.NoArgs,
+		RunE: action(func(*cobra.Command, []string) error {
+			cfg, err := st.LoadConfig(file)
+			if err != nil {
+				return configFaults{err}
+			}
+			warnings, summary := cfg.Warnings(), count(cfg.PBXs(), "PBX")
+			for _, warning := range warnings {
+				fmt.Fprintln(os.Stderr, "warning:", warning)
+			}
+			if len(warnings) > 0 {
+				summary += ", " + count(len(warnings), "warning")
+			}
+			fmt.Printf("%s is valid: %s\n", file, summary)
+			return nil
+		}),
+	}
+	requireConfig(command, &file)
+	return command
+}
+
+func requireConfig(command *cobra.Command, file *string) {
+	command.Flags().StringVar(file, "config", "", "the node `FILE` (required)")
+	command.PreRunE = func(*cobra.Command, []string) error {
+		if *file == "" {
+			return errors.New("name the node file with --config FILE")
+		}
+		return nil
+	}
+}
+
+// logFormat is the value of --log-format.
+type logFormat string
+
+func (f *logFormat) String() string { return string(*f) }
+func (f *logFormat) Type() string   { return "text|json" }
+
+func (f *logFormat) Set(name string) error {
+	if name != "text" && name != "json" {
+		return errors.New("it is text or json")
+	}
+	*f = logFormat(name)
+	return nil
+}
+
+func (f *logFormat) logger() *slog.Logger {
+	if *f == "json" {
+		return slog.New(slog.NewJSONHandler(os.Stderr, nil))
+	}
+	return slog.New(slog.NewTextHandler(os.Stderr, nil))
+}

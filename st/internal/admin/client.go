@@ -1,0 +1,135 @@
+package admin
+
+import (
+	"bytes"
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"net/url"
+	"strings"
+	"time"
+)
+
+// DefaultAddress is the default of admin.listen.
+const DefaultAddress = "127.0.0.1:" + defaultPort
+
+const (
+	defaultPort      = "8060"
+	clientTimeout    = 10 * time.Second
+	maxResponseBytes = 16 << 20
+)
+
+// ErrUnreachable is wrapped by the errors of requests that got no response.
+var ErrUnreachable = errors.New("cannot reach the node")
+
+// Client calls the API of one node.
+type Client struct {
+	base *url.URL
+	http http.Client
+
+	token string
+	// tokenErr is why there is no token. It waits for a 401, since a node that
+	// is not running is the likelier cause, and the one to report.
+	tokenErr error
+}
+
+// NewClient returns a client of the node at address, a host, host:port or URL.
+// With no token it takes the one in dir.
+func NewClient(address, token string, dir DataDir) (*Client, error) {
+	base, err := parseAddress(address)
+	if err != nil {
+		return nil, err
+	}
+	c := &Client{base: base, http: http.Client{
+		Timeout: clientTimeout,
+		// The token goes to the node alone: through no proxy, and after no redirect.
+		Transport:     &http.Transport{DisableKeepAlives: true},
+		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
+	}}
+	if token == "" {
+		c.token, c.tokenErr = dir.Token()
+	} else if c.token, err = CleanToken(token); err != nil {
+		return nil, err
+	}
+	return c, nil
+}
+
+func parseAddress(address string) (*url.URL, error) {
+	text, isURL := address, strings.Contains(address, "://")
+	if !isURL {
+		text = "http://" + address
+	}
+	base, err := url.Parse(text)
+	if err != nil || base.Hostname() == "" || base.Scheme != "http" && base.Scheme != "https" {
+		return nil, fmt.Errorf("%q is not an admin address such as %s or http://%[2]s", address, DefaultAddress)
+	}
+	if !isURL && base.Port() == "" {
+		base.Host = net.JoinHostPort(base.Hostname(), defaultPort)
+	}
+	return base, nil
+}
+
+// Do sends body, unless it is nil, and decodes the response into result.
+func (c *Client) Do(ctx context.Context, method, path string, body, result any) error {
+	req, err := c.newRequest(ctx, method, path, body)
+	if err != nil {
+		return err
+	}
+	resp, err := c.http.Do(req)
+	if err != nil {
+		return fmt.Errorf("%w at %s: %w; start it, or say where it is with --admin, --config or --data-dir",
+			ErrUnreachable, c.base.Host, rootCause(err))
+	}
+	defer resp.Body.Close()
+	decoder := json.NewDecoder(io.LimitReader(resp.Body, maxResponseBytes))
+	var refusal problem
+	switch {
+	case resp.StatusCode == http.StatusOK && decoder.Decode(result) == nil:
+		return nil
+	case resp.StatusCode == http.StatusUnauthorized:
+		return c.unauthorized()
+	case resp.Header.Get("Content-Type") == problemType && decoder.Decode(&refusal) == nil:
+		return errors.New(refusal.Detail)
+	}
+	return fmt.Errorf("%s is not the admin listener of a node: it answered %d, and not as the API does", c.base.Host, resp.StatusCode)
+}
+
+func (c *Client) newRequest(ctx context.Context, method, path string, body any) (*http.Request, error) {
+	var content bytes.Buffer
+	if body != nil {
+		if err := json.NewEncoder(&content).Encode(body); err != nil {
+			return nil, err
+		}
+	}
+	req, err := http.NewRequestWithContext(ctx, method, c.base.JoinPath(path).String(), &content)
+	if err != nil {
+		return nil, err
+	}
+	if body != nil {
+		req.Header.Set("Content-Type", "application/json")
+	}
+	if c.token != "" {
+		req.Header.Set("Authorization", "Bearer "+c.token)
+	}
+	return req, nil
+}
+
+func (c *Client) unauthorized() error {
+	const advice = "set TRUNKLINE_ADMIN_TOKEN to the node's token, or give the node's --data-dir"
+	if c.tokenErr != nil {
+		return fmt.Errorf("found no admin token: %w; %s", c.tokenErr, advice)
+	}
+	return fmt.Errorf("the node at %s refused the admin token; %s", c.base.Host, advice)
+}
+
+// rootCause drops the layers that only repeat the address.
+func rootCause(err error) error {
+	for errors.Unwrap(err) != nil {
+		err = errors.Unwrap(err)
+	}
+	return err
+}

@@ -1,0 +1,157 @@
+package admin
+
+import (
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/netip"
+	"os"
+	"os/user"
+	"path/filepath"
+	"strings"
+
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
+
+const (
+	tokenFile   = "admin.token"
+	addressFile = "admin.address"
+
+	maxTokenBytes = 4 << 10
+	byteOrderMark = "\ufeff"
+)
+
+// DataDir is the directory in which a node leaves its token and address for clients.
+type DataDir string
+
+// FindDataDir returns the directory that was chosen, or else the default.
+func FindDataDir(chosen string) (DataDir, error) {
+	if chosen != "" {
+		return DataDir(chosen), nil
+	}
+	if managed, _, _ := strings.Cut(os.Getenv("STATE_DIRECTORY"), ":"); managed != "" { // systemd may list several
+		return DataDir(managed), nil
+	}
+	if base := os.Getenv("XDG_STATE_HOME"); filepath.IsAbs(base) {
+		return DataDir(filepath.Join(base, "trunkline")), nil
+	}
+	home := os.Getenv("HOME")
+	if home == "" {
+		account, err := user.Current()
+		if err != nil || account.HomeDir == "" {
+			return "", errors.New("there is no home directory to keep data in; give --data-dir")
+		}
+		home = account.HomeDir
+	}
+	return DataDir(filepath.Join(home, ".local", "state", "trunkline")), nil
+}
+
+// Create makes the directory if need be.
+func (d DataDir) Create() error { return unwritable(os.MkdirAll(string(d), 0o700)) }
+
+func unwritable(err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("cannot write in the data directory: %w; give a writable --data-dir", err)
+}
+
+func (d DataDir) path(name string) string { return filepath.Join(string(d), name) }
+
+// Token returns the token in the directory.
+func (d DataDir) Token() (string, error) {
+	text, err := d.read(tokenFile)
+	if err != nil {
+		return "", err
+	}
+	token, err := CleanToken(text)
+	if err != nil {
+		return "", fmt.Errorf("%s: %w; delete the file, and the node makes a new one when it starts", d.path(tokenFile), err)
+	}
+	return token, nil
+}
+
+// EnsureToken is Token, after generating one if there is none.
+func (d DataDir) EnsureToken() (string, error) {
+	if token, err := d.Token(); !errors.Is(err, fs.ErrNotExist) {
+		return token, err
+	}
+	// A link, unlike a rename, leaves alone the token of a node that came first.
+	if err := d.write(tokenFile, rand.Text(), os.Link); err != nil && !errors.Is(err, fs.ErrExist) {
+		return "", unwritable(err)
+	}
+	return d.Token()
+}
+
+// CleanToken returns a token without the space around it, if a header can carry it.
+func CleanToken(text string) (string, error) {
+	token := strings.TrimSpace(text)
+	switch {
+	case token == "":
+		return "", errors.New("the admin token is blank")
+	case len(token) > maxTokenBytes:
+		return "", fmt.Errorf("the admin token is longer than %d bytes", maxTokenBytes)
+	case strings.ContainsFunc(token, func(r rune) bool { return r < ' ' || r > '~' }):
+		return "", errors.New("the admin token must be one line of printable ASCII")
+	}
+	return token, nil
+}
+
+// RecordAddress tells clients where the admin listener is.
+func (d DataDir) RecordAddress(addr netip.AddrPort) error {
+	return unwritable(d.write(addressFile, Reachable(addr).String(), os.Rename))
+}
+
+// ForgetAddress undoes RecordAddress, unless another node has recorded its own since.
+func (d DataDir) ForgetAddress(addr netip.AddrPort) {
+	if d.Address() == Reachable(addr).String() {
+		os.Remove(d.path(addressFile))
+	}
+}
+
+// Address returns the address that was recorded, or "".
+func (d DataDir) Address() string {
+	if d == "" {
+		return ""
+	}
+	text, _ := d.read(addressFile)
+	return strings.TrimSpace(text)
+}
+
+// Reachable returns the address at which a program on this machine finds a listener.
+func Reachable(listen netip.AddrPort) netip.AddrPort {
+	switch listen.Addr() {
+	case netip.IPv4Unspecified():
+		return netip.AddrPortFrom(netip.AddrFrom4([4]byte{127, 0, 0, 1}), listen.Port())
+	case netip.IPv6Unspecified():
+		return netip.AddrPortFrom(netip.IPv6Loopback(), listen.Port())
+	}
+	return listen
+}
+
+func (d DataDir) read(name string) (string, error) {
+	file, err := os.Open(d.path(name))
+	if err != nil {
+		return "", err
+	}
+	defer file.Close()
+	data, err := io.ReadAll(io.LimitReader(file, 8*maxTokenBytes))
+	text, _ := yamlfile.CleanText(data) // what is not text is no token or address either
+	return text, err
+}
+
+// write puts a whole file in place, with mode 0600, so that no reader sees half of it.
+func (d DataDir) write(name, line string, place func(from, to string) error) error {
+	file, err := os.CreateTemp(string(d), "."+name)
+	if err != nil {
+		return err
+	}
+	defer os.Remove(file.Name())
+	_, err = fmt.Fprintln(file, line)
+	if err := errors.Join(err, file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return place(file.Name(), d.path(name))
+}

@@ -1,0 +1,84 @@
+package admin
+
+import (
+	"bytes"
+	"fmt"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"github.com/VictoriaMetrics/metrics"
+
+	"github.com/trunkline-sip/trunkline/st/internal/tally"
+)
+
+// Page is one reading of a node's metrics. The shards keep their own counts,
+// so a page is filled for each scrape, and nothing is registered.
+type Page struct{ families map[string]*Family }
+
+// Family is a metric and its series.
+type Family struct {
+	name, kind, help string
+	samples          []byte
+}
+
+// Counter returns the family of a metric that only rises.
+func (p *Page) Counter(name, help string) *Family { return p.family(name, "counter", help) }
+
+// Gauge returns the family of a metric that rises and falls.
+func (p *Page) Gauge(name, help string) *Family { return p.family(name, "gauge", help) }
+
+func (p *Page) family(name, kind, help string) *Family {
+	if p.families[name] == nil {
+		p.families[name] = &Family{name: name, kind: kind, help: help}
+	}
+	return p.families[name]
+}
+
+// AddSheet adds every counter of the call path.
+func (p *Page) AddSheet(sheet tally.Sheet) {
+	for series, value := range sheet.All() {
+		name, _, _ := strings.Cut(series.Name, "{")
+		p.Counter(name, series.Help).add(series.Name, value)
+	}
+}
+
+// Set gives a metric without labels its value.
+func (f *Family) Set(value uint64) { f.add(f.name, value) }
+
+// SetFor adds the series in which a label has the text, a plain word.
+func (f *Family) SetFor(label, text string, value uint64) {
+	f.add(fmt.Sprintf("%s{%s=%q}", f.name, label, text), value)
+}
+
+// SetEach adds a series for each key.
+func (f *Family) SetEach(label string, values map[string]uint64) {
+	for _, text := range slices.Sorted(maps.Keys(values)) {
+		f.SetFor(label, text, values[text])
+	}
+}
+
+func (f *Family) add(series string, value uint64) {
+	f.samples = fmt.Appendf(f.samples, "%s %d\n", series, value)
+}
+
+// serveMetrics writes Prometheus's text format. The library has no way to give
+// a metric help text, so it writes only those of the process.
+func (n Node) serveMetrics(w http.ResponseWriter, _ *http.Request) {
+	page := Page{families: map[string]*Family{}}
+	if err := n.Metrics(&page); err != nil {
+		http.Error(w, err.Error(), http.StatusServiceUnavailable)
+		return
+	}
+	var text bytes.Buffer
+	for _, name := range slices.Sorted(maps.Keys(page.families)) {
+		f := page.families[name]
+		fmt.Fprintf(&text, "# HELP %s %s\n# TYPE %[1]s %[3]s\n%s", name, f.help, f.kind, f.samples)
+	}
+	metrics.ExposeMetadata(true)
+	metrics.WriteProcessMetrics(&text)
+	metrics.WriteFDMetrics(&text)
+	w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
+	_, _ = text.WriteTo(w) // fails only if the client has gone
+}

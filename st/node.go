@@ -1,0 +1,188 @@
+package st
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"syscall"
+	"time"
+
+	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/alarm"
+	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/config"
+	"github.com/trunkline-sip/trunkline/st/internal/probe"
+	"github.com/trunkline-sip/trunkline/st/internal/state"
+	"github.com/trunkline-sip/trunkline/transport"
+)
+
+// Options are what a node takes from its surroundings, not from its files.
+type Options struct {
+	// DataDir is where the node keeps what it writes. The default is
+	// $STATE_DIRECTORY, $XDG_STATE_HOME/trunkline or ~/.local/state/trunkline.
+	DataDir string
+	// AdminToken guards the API. The default is one generated into DataDir.
+	AdminToken string
+	// Logger is never called on an event loop. The default is slog.Default.
+	Logger *slog.Logger
+}
+
+// Node is a running application server. Its methods are safe for concurrent use.
+type Node struct {
+	log     *slog.Logger
+	dataDir admin.DataDir
+	started *config.Node // without its PBXs
+	state   *state.Node
+	alarms  *alarm.Board
+	panics  *panicLog
+	sip     *transport.Server
+	shards  []*shard
+	prober  *probe.Prober
+	admin   *admin.Server
+
+	control  sync.Mutex // orders reloads and changes of state
+	logged   state.Administrative
+	stopping bool
+
+	workers     sync.WaitGroup
+	stopWorkers context.CancelFunc
+	close       func() error
+}
+
+// Start binds the listeners and serves until [Node.Close].
+func Start(cfg *Config, opts Options) (*Node, error) {
+	log := cmp.Or(opts.Logger, slog.Default())
+	started := *cfg.node
+	started.PBXs = nil // so that a reload frees them
+	n := &Node{
+		log: log, started: &started, state: state.New(cfg.node, time.Now()),
+		alarms: alarm.NewBoard(log), panics: newPanicLog(log),
+	}
+	token, err := n.openDataDir(opts)
+	if err != nil {
+		return nil, err
+	}
+	if n.sip, err = transport.Listen(n.transportConfig(), n.newShard); err != nil {
+		return nil, withBindAdvice(err, "sip.listen")
+	}
+	n.prober = probe.New(n.state, n.sendProbe, log)
+	n.logged = n.state.Administrative()
+	if err := n.openAdmin(token); err != nil {
+		return nil, errors.Join(err, n.sip.Close())
+	}
+	n.logStart(cfg)
+
+	var ctx context.Context
+	ctx, n.stopWorkers = context.WithCancel(context.Background())
+	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run} {
+		n.workers.Go(func() { work(ctx) })
+	}
+	n.close = sync.OnceValue(n.release)
+	return n, nil
+}
+
+func (n *Node) openDataDir(opts Options) (token string, err error) {
+	if n.dataDir, err = admin.FindDataDir(opts.DataDir); err != nil {
+		return "", err
+	}
+	if err := n.dataDir.Create(); err != nil {
+		return "", err
+	}
+	if opts.AdminToken != "" {
+		return admin.CleanToken(opts.AdminToken)
+	}
+	return n.dataDir.EnsureToken()
+}
+
+func (n *Node) transportConfig() transport.Config {
+	cfg := n.started
+	settings := transport.Config{
+		Advertise:      cfg.SIP.Advertise.String(),
+		Loops:          cfg.SIP.Shards,
+		MaxConnections: cfg.Limits.Connections,
+		KeepAlive:      cfg.SIP.KeepAlive,
+		IdleTimeout:    cfg.SIP.IdleTimeout,
+		MessageTimeout: cfg.SIP.MessageTimeout,
+		ConnectTimeout: cfg.SIP.ConnectTimeout,
+		MaxDelay:       cfg.Overload.MaxDelay,
+		TLS:            cfg.SIP.TLS.Config,
+		DNSServers:     cfg.DNS.Servers,
+		Logger:         n.log,
+		Trusted: func(source netip.Addr) bool {
+			return chain.IsTrusted(n.state.Config(), netip.AddrPortFrom(source, 0))
+		},
+	}
+	for _, l := range cfg.SIP.Listen {
+		settings.Listen = append(settings.Listen, transport.Listener(l))
+	}
+	return settings
+}
+
+func (n *Node) openAdmin(token string) (err error) {
+	n.admin, err = admin.Listen(n.started.Admin.Listen, token, n.log, admin.Node{
+		State:    n.state,
+		SetState: n.setState,
+		Health:   func() error { return n.onShards(func(*shard) {}) },
+		Alarms:   func() []alarm.Alarm { n.review(); return n.alarms.Active() },
+		Metrics:  n.collectMetrics,
+	})
+	if err != nil {
+		return withBindAdvice(fmt.Errorf("admin: %w", err), "admin.listen")
+	}
+	if err := n.dataDir.RecordAddress(n.admin.Addr()); err != nil {
+		n.admin.Close()
+		return err
+	}
+	return nil
+}
+
+func withBindAdvice(err error, key string) error {
+	switch {
+	case errors.Is(err, syscall.EADDRINUSE):
+		return fmt.Errorf("%w; stop the program that has the port, or change %s", err, key)
+	case errors.Is(err, syscall.EADDRNOTAVAIL):
+		return fmt.Errorf("%w; %s needs an address of this machine, or a wildcard such as 0.0.0.0", err, key)
+	case errors.Is(err, syscall.EACCES):
+		return fmt.Errorf("%w; a port below 1024 in %s needs CAP_NET_BIND_SERVICE", err, key)
+	}
+	return err
+}
+
+func (n *Node) logStart(cfg *Config) {
+	var listeners []string
+	for _, l := range n.sip.Listeners() {
+		listeners = append(listeners, config.Listener(l).String())
+	}
+	n.log.Info("node started", "sip", listeners, "admin", n.admin.Addr(), "state", n.state.Administrative(),
+		"pbxs", cfg.PBXs(), "shards", len(n.shards), "data_dir", string(n.dataDir))
+	n.logWarnings(cfg)
+	if n.started.Start == config.StartLocked {
+		n.log.Info(`the node refuses calls until "trunkline state unlocked"; "start: unlocked" in the node file starts it in service`)
+	}
+	n.review()
+}
+
+func (n *Node) logWarnings(cfg *Config) {
+	for _, warning := range cfg.Warnings() {
+		n.log.Warn("configuration warning", "warning", warning)
+	}
+}
+
+// Close locks the node, which ends its calls, gives their parties up to two
+// seconds to respond, and frees everything.
+func (n *Node) Close() error { return n.close() }
+
+func (n *Node) release() error {
+	n.stopWorkers()
+	n.workers.Wait()
+	n.clearBeforeStop()
+	n.dataDir.ForgetAddress(n.admin.Addr())
+	n.admin.Close()
+	err := n.sip.Close()
+	n.log.Info("node stopped")
+	return err
+}

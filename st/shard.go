@@ -1,0 +1,49 @@
+package st
+
+import (
+	"time"
+
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/transport"
+)
+
+// shard is the handler of one event loop. Only that loop may touch it.
+type shard struct {
+	*b2bua.Engine
+	loop     *transport.Loop
+	policy   *chain.Policy
+	received uint64
+	_        [32]byte // fills the cache line, so that no two loops count on the same one
+}
+
+func (n *Node) newShard(loop *transport.Loop) transport.Handler {
+	settings := chain.EngineConfig(n.started)
+	settings.OnPanic = n.panics.report
+	s := &shard{loop: loop, policy: chain.NewPolicy(n.state)}
+	s.Engine = b2bua.NewEngine(settings, loop, s.policy)
+	n.shards = append(n.shards, s)
+	return s
+}
+
+func (s *shard) Receive(now time.Time, msg []byte, from parser.Flow) {
+	s.received++
+	s.Engine.Receive(now, msg, from)
+}
+
+// onShards runs f on each shard's loop, one after another. A loop that has
+// stopped does not keep f from the others.
+func (n *Node) onShards(f func(*shard)) (err error) {
+	for _, s := range n.shards {
+		if failure := s.loop.Do(func(time.Time) { f(s) }); failure != nil {
+			err = failure
+		}
+	}
+	return err
+}
+
+func (n *Node) sendProbe(model *parser.Message, done func(parser.Status)) error {
+	s := n.shards[parser.AffinityOf(model.CallID).Shard(len(n.shards))]
+	return s.loop.Do(func(now time.Time) { s.Probe(now, model, done) })
+}
