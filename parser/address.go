@@ -13,22 +13,26 @@ type Address struct {
 	URI URI
 	// Params are the header's parameters, not the URI's.
 	Params Params
-	// Tag is the value of the tag parameter.
+	// Tag is the value of the tag parameter. It is nil if that is absent or empty.
 	Tag []byte
 }
 
 // Parse makes a a view of one address. Use [Message.List] to split a list of them.
-func (a *Address) Parse(value []byte) error { return a.parse(trim(value)).asError() }
+func (a *Address) Parse(value []byte) error {
+	*a = Address{}
+	return a.parse(trim(value)).asError()
+}
 
+// parse expects a to be zero.
 func (a *Address) parse(text []byte) problem {
-	*a = Address{Text: text}
+	a.Text = text
 	end, p := a.parseNameAndURI(text)
 	if p != none {
 		return p
 	}
 	params := paramScanner{text: text, pos: end}
 	for params.scan() {
-		if a.Tag == nil && EqualFold(params.name, "tag") {
+		if a.Tag == nil && len(params.value) > 0 && EqualFold(params.name, "tag") {
 			a.Tag = params.value
 		}
 	}
@@ -41,28 +45,25 @@ func (a *Address) parse(text []byte) problem {
 
 // parseNameAndURI reads a name-addr or an addr-spec and returns where it ends.
 func (a *Address) parseNameAndURI(text []byte) (end int, p problem) {
-	open := 0
-	if at(text, 0) == '"' {
+	open, quoted := displayChar.skip(text, 0), at(text, 0) == '"'
+	if quoted {
 		if open = skipQuoted(text, 0); open < 0 {
 			return 0, unclosedQuote
 		}
-		a.Display, open = text[:open], spaceChar.skip(text, open)
-		if at(text, open) != '<' {
-			return 0, needsBrackets
-		}
+		open = spaceChar.skip(text, open)
 	}
-	for ; open < len(text) && text[open] != '<'; open++ {
-		switch text[open] {
-		case ':':
-			return a.parseBareURI(text)
-		case ',', '"', ';':
-			return 0, badDisplayName
-		}
-	}
-	if open == len(text) {
+	switch next := at(text, open); {
+	case next == '<':
+	case quoted:
+		return 0, needsBrackets
+	case next == ':':
+		return a.parseBareURI(text)
+	case open == len(text):
 		return 0, badScheme
+	default:
+		return 0, badDisplayName
 	}
-	if a.Display == nil && open > 0 {
+	if open > 0 {
 		a.Display = trimRight(text[:open])
 	}
 	length := bytes.IndexByte(text[open:], '>')

@@ -28,8 +28,8 @@ func (a Affinity) Steer(stem []byte) []byte {
 
 // Shard returns which of n shards owns the affinity.
 func (a Affinity) Shard(n int) int {
-	// The mixing spreads Call-IDs that differ only in a counter at their end.
-	mixed := uint32(a) * 0x9e3779b1
-	mixed = (mixed ^ mixed>>15) * 0x85ebca6b
-	return int(uint64(mixed) * uint64(n) >> 32)
+	// An odd factor only reorders the affinities, so each shard owns an equal
+	// share. This one, 2^16 over the golden ratio, deals out neighbours evenly,
+	// as Call-IDs with a counter at their end need.
+	return int(a*40503) * n >> 16
 }

@@ -1,27 +1,48 @@
 package parser
 
-import (
-	"os"
-	"testing"
-)
+import "testing"
 
-func imsInvite(tb testing.TB) []byte {
-	tb.Helper()
-	buf, err := os.ReadFile("testdata/ims-invite.sip")
-	if err != nil {
-		tb.Fatal(err)
+func benchmark(b *testing.B, buf []byte, f func()) {
+	b.Helper()
+	b.SetBytes(int64(len(buf)))
+	b.ReportAllocs()
+	for b.Loop() {
+		f()
 	}
-	return buf
 }
 
 func BenchmarkParse(b *testing.B) {
 	buf := imsInvite(b)
-	var m Message
-	b.SetBytes(int64(len(buf)))
-	b.ReportAllocs()
-	for b.Loop() {
-		if err := m.Parse(buf); err != nil {
-			b.Fatal(err)
-		}
+	m := mustParse(b, string(buf))
+	benchmark(b, buf, func() { _ = m.Parse(buf) })
+}
+
+func BenchmarkAppendTo(b *testing.B) {
+	buf := imsInvite(b)
+	m := mustParse(b, string(buf))
+	benchmark(b, buf, func() { buf = m.AppendTo(buf[:0]) })
+}
+
+func BenchmarkFindCallID(b *testing.B) {
+	buf := imsInvite(b)
+	benchmark(b, buf, func() { FindCallID(buf) })
+}
+
+func BenchmarkFramer(b *testing.B) {
+	buf := imsInvite(b)
+	var f Framer
+	benchmark(b, buf, func() { _, _ = f.Next(buf) })
+}
+
+func BenchmarkScanPortable(b *testing.B) {
+	buf := imsInvite(b)
+	blocks := make([]block, len(buf)/blockSize)
+	benchmark(b, buf, func() { markBlocksPortable(blocks, buf) })
+}
+
+func BenchmarkWorstCases(b *testing.B) {
+	for name, text := range worstCases() {
+		buf, r := []byte(text), new(reader)
+		b.Run(name, func(b *testing.B) { benchmark(b, buf, func() { r.read(buf) }) })
 	}
 }

@@ -1,6 +1,11 @@
 package parser
 
-import "math"
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"strings"
+)
 
 // charClass is a set of the grammar's character classes (RFC 3261 §25.1).
 type charClass uint16
@@ -15,8 +20,8 @@ const (
 	userChar
 	uriParamChar
 	uriChar
-	valueChar  // of an unquoted header parameter
-	callIDChar // any visible character: devices stray far outside "word"
+	valueChar   // of an unquoted header parameter
+	displayChar // of an unquoted display name
 	phoneChar
 	reservedChar
 )
@@ -39,7 +44,7 @@ var classes = func() (table [256]charClass) {
 		tokenChar:    token,
 		schemeChar:   alphanum + "+-.",
 		hostChar:     alphanum + "-._",
-		userChar:     unreserved + "&=+$,;?/:" + oftenUnescaped,
+		userChar:     unreserved + "&=+$,;?/" + oftenUnescaped,
 		uriParamChar: unreserved + "[]/:&+$#`",
 		uriChar:      unreserved + reserved + oftenUnescaped,
 		valueChar:    token + "[]:/@=(){}#$&?",
@@ -50,8 +55,10 @@ var classes = func() (table [256]charClass) {
 			table[c] |= class
 		}
 	}
-	for c := '!'; c <= '~'; c++ {
-		table[c] |= callIDChar
+	for c := range table {
+		if (c > ' ' || table[c]&spaceChar != 0) && !strings.ContainsRune("<>\":;,\x7f", rune(c)) {
+			table[c] |= displayChar
+		}
 	}
 	return table
 }()
@@ -81,6 +88,22 @@ func (class charClass) spans(b []byte) bool { return len(b) > 0 && class.skip(b,
 
 // IsToken reports whether b is a token, as methods and header names are.
 func IsToken(b []byte) bool { return tokenChar.spans(b) }
+
+// isVisible reports whether b is one or more characters from ! to ~.
+func isVisible(b []byte) bool {
+	if len(b) < 8 {
+		return len(b) > 0 && !slices.ContainsFunc(b, func(c byte) bool { return c < '!' || c > '~' })
+	}
+	// A byte that is too low borrows, and one that is too high carries, into its top bit.
+	outside := func(word uint64) uint64 { return (word - '!'*eachByte) | (word + eachByte) | word }
+	found := outside(binary.LittleEndian.Uint64(b[len(b)-8:]))
+	for ; len(b) > 8; b = b[8:] {
+		found |= outside(binary.LittleEndian.Uint64(b))
+	}
+	return found&(0x80*eachByte) == 0
+}
+
+func isBlank(c byte) bool { return c == ' ' || c == '\t' }
 
 // at returns b[i], or 0 past the end.
 func at(b []byte, i int) byte {

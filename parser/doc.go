@@ -1,19 +1,22 @@
 // Package parser turns the bytes of SIP messages (RFC 3261) into views and
 // back again, without allocating.
 //
-// [Message.Parse] makes one pass that indexes the headers, then decodes and
-// checks those that every element needs: the start line, the top Via, From,
-// To, Call-ID, CSeq, Max-Forwards and Content-Length. The rest are decoded on
-// demand with [Address], [URI], [Params] and [Message.List].
+// [Message.Parse] finds the delimiters in one pass and indexes the headers. It
+// decodes and checks what every element needs: the start line, the top Via,
+// From, To, Call-ID, CSeq, Max-Forwards and Content-Length. The rest are
+// decoded on demand with [Address], [URI], [Params] and [Message.List].
 //
 // Every slice that the package returns points into the parsed buffer, which it
-// never changes, and is good for as long as that buffer is. Edits are recorded
-// beside the buffer; [Message.AppendTo] writes them out, with every untouched
-// header copied byte for byte.
+// never changes, or into the [Message]. It is good for as long as that buffer
+// is, and until the next Parse. Edits are recorded beside the buffer;
+// [Message.AppendTo] writes them out, with every untouched header copied byte
+// for byte.
 //
 // Where the meaning is certain the parser accepts what real devices send: bare
 // line feeds, stray spaces, a trailing semicolon, an unescaped # in a number,
-// an unquoted display name, and a datagram with no Content-Length.
+// an unquoted display name, an empty tag, and a datagram with no
+// Content-Length. A host name is any run of letters, digits, dots, hyphens and
+// underscores.
 package parser
 
 // Limits past which input is refused.

@@ -4,20 +4,29 @@ package parser
 // buffer, and views taken before an edit stay good. A line end in a value that
 // does not fold it becomes a space: no value can start a header of its own.
 
-// Add appends a header line.
+// Add appends a header line of a known kind. For Other it adds nothing, and Fault says so.
 func (m *Message) Add(kind HeaderKind, value []byte) {
-	m.push(newField(m, kind, kind.String(), value))
+	if kind == Other {
+		m.fail(badHeaderName, Other, nowhere)
+		return
+	}
+	rewrite(m, m.push(kind), kind.String(), value)
 }
 
-// AddNamed appends a header line of any name, which must be a token.
+// AddNamed appends a header line of any name. If that is not a token it adds
+// nothing, and Fault says so.
 func (m *Message) AddNamed(name, value []byte) {
-	m.push(newField(m, HeaderNamed(name), name, value))
+	if !IsToken(name) {
+		m.fail(badHeaderName, Other, nowhere)
+		return
+	}
+	rewrite(m, m.push(kindOf(name)), name, value)
 }
 
 // Set makes value the only header line of its kind, in the place of the first.
 func (m *Message) Set(kind HeaderKind, value []byte) {
 	first := m.nextOf(kind, 0)
-	if first < 0 {
+	if first < 0 || kind == Other {
 		m.Add(kind, value)
 		return
 	}
@@ -27,16 +36,15 @@ func (m *Message) Set(kind HeaderKind, value []byte) {
 	m.SetAt(Position(first), value)
 }
 
-// SetAt changes the value of one line of a known header. A new From or To is
-// decoded again; if it is malformed, Fault says so.
+// SetAt changes the value of one line, unless it has been removed. If a new
+// From or To is malformed, Fault says so.
 func (m *Message) SetAt(at Position, value []byte) {
-	kind := m.fields[at].kind
-	m.fields[at] = newField(m, kind, kind.String(), value)
-	switch kind {
-	case HeaderFrom:
-		m.check(kind, m.From.parse(m.Get(kind)))
-	case HeaderTo:
-		m.check(kind, m.To.parse(m.Get(kind)))
+	switch f := &m.fields[at]; f.kind {
+	case removed:
+	case Other:
+		rewrite(m, f, m.name(f), value)
+	default:
+		rewrite(m, f, f.kind.String(), value)
 	}
 }
 
@@ -86,13 +94,28 @@ func (m *Message) RemoveFirst(kind HeaderKind) {
 	}
 }
 
-func newField[Text string | []byte](m *Message, kind HeaderKind, name Text, value []byte) field {
+// rewrite gives a line new text, and decodes it again if it is From or To.
+func rewrite[Text string | []byte](m *Message, f *field, name Text, value []byte) {
 	start := len(m.edits)
 	m.edits = append(append(m.edits, name...), ':', ' ')
 	valueAt := len(m.edits)
 	m.edits = append(m.edits, value...)
 	defuseLineEnds(m.edits[valueAt:])
-	return field{start: uint32(start), value: uint32(valueAt - 1), end: uint32(len(m.edits)), kind: kind, edited: true}
+	f.start, f.value, f.end = uint32(start), uint32(valueAt-1), uint32(len(m.edits))
+	f.sentAt, f.edited = 0, true
+	switch f.kind {
+	case HeaderFrom:
+		m.decodeAgain(HeaderFrom, &m.From)
+	case HeaderTo:
+		m.decodeAgain(HeaderTo, &m.To)
+	}
+}
+
+func (m *Message) decodeAgain(kind HeaderKind, party *Address) {
+	*party = Address{}
+	if p := party.parse(m.Get(kind)); p != none || m.nextOf(kind, int(m.first[kind])) >= 0 {
+		m.failHeader(kind, p)
+	}
 }
 
 func defuseLineEnds(value []byte) {

@@ -24,6 +24,7 @@ const (
 	repeated
 	badNumber
 	bodyTooShort
+	noMethod
 	methodMismatch
 	badCallID
 	badProtocol
@@ -61,6 +62,7 @@ var problemTexts = [...]string{
 	repeated:          "appears more than once",
 	badNumber:         "not a number in range",
 	bodyTooShort:      "larger than the body",
+	noMethod:          "no method after the number",
 	methodMismatch:    "method differs from the request's",
 	badCallID:         "empty, or has an illegal character",
 	badProtocol:       "malformed protocol",
@@ -143,7 +145,7 @@ func (m *Message) fail(p problem, header HeaderKind, offset int) {
 	}
 }
 
-// Fault returns what the last Parse found wrong, or nil.
+// Fault returns what the last Parse, or an edit since, found wrong, or nil.
 func (m *Message) Fault() *Error {
 	if m.err.problem == none {
 		return nil

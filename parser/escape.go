@@ -9,7 +9,7 @@ const (
 func nibble(c byte) byte { return (c + 9*(c>>6)) & 0xf }
 
 func isEscape(b []byte, i int) bool {
-	return i+2 < len(b) && b[i] == '%' && hexChar.has(b[i+1]) && hexChar.has(b[i+2])
+	return at(b, i) == '%' && i+2 < len(b) && hexChar.has(b[i+1]) && hexChar.has(b[i+2])
 }
 
 // unescapeAt returns the character at b[i] and the bytes that it takes.

@@ -35,7 +35,7 @@ func matchHeader(text []byte, kind HeaderKind) int {
 		return 0
 	}
 	end := tokenChar.skip(text, 0)
-	if kindOf(text, end) != kind {
+	if kindOf(text[:end]) != kind {
 		return 0
 	}
 	for ; end < len(text) && spaceChar.has(text[end]); end++ {
@@ -50,7 +50,7 @@ func matchHeader(text []byte, kind HeaderKind) int {
 }
 
 // continues reports whether the header goes on after the line feed at text[lf].
-func continues(text []byte, lf int) bool { return at(text, lf+1) == ' ' || at(text, lf+1) == '\t' }
+func continues(text []byte, lf int) bool { return isBlank(at(text, lf+1)) }
 
 // foldedValue returns the header value that text opens with.
 func foldedValue(text []byte) []byte {

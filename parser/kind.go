@@ -135,10 +135,12 @@ func NewHeaderSet(kinds ...HeaderKind) HeaderSet { return HeaderSet{}.With(kinds
 // With returns the set with more kinds in it.
 func (s HeaderSet) With(kinds ...HeaderKind) HeaderSet {
 	for _, k := range kinds {
-		s.bits[k/64] |= 1 << (k % 64)
+		s.add(k)
 	}
 	return s
 }
+
+func (s *HeaderSet) add(k HeaderKind) { s.bits[k/64%2] |= 1 << (k % 64) }
 
 // Has reports whether k is in the set.
 func (s HeaderSet) Has(k HeaderKind) bool { return s.bits[k/64%2]>>(k%64)&1 != 0 }

@@ -2,73 +2,77 @@ package parser
 
 import "encoding/binary"
 
-// foldCase turns the letters of eight bytes to lower case and leaves '-' alone.
-const foldCase = 0x2020202020202020
+// nameRoom is more bytes than any known header's name has.
+const nameRoom = 32
 
-// nameKey is a header name's length with its first and last eight bytes,
-// which for names of up to 16 bytes is all of it.
-type nameKey struct {
-	first, last uint64
-	length      int
+// nameKey is a name in lower case, padded with zeros to nameRoom bytes.
+type nameKey struct{ a, b, c, d uint64 }
+
+// nameMasks has, for each length, a key with all bits set in that many bytes.
+var nameMasks = func() (masks [nameRoom]nameKey) {
+	for length := range masks {
+		// A shift of 64 or more leaves no bit.
+		word := func(at int) uint64 { return 1<<(8*max(length-at, 0)) - 1 }
+		masks[length] = nameKey{word(0), word(8), word(16), word(24)}
+	}
+	return masks
+}()
+
+// keyOf returns the key of text[:length]. The one byte outside a token that it
+// takes for one inside is a carriage return, which Parse refuses anyway.
+func keyOf(text *[nameRoom]byte, length uint) nameKey {
+	const lowerCase = 0x20 * eachByte // leaves '-' alone
+	mask := &nameMasks[length]
+	return nameKey{
+		(binary.LittleEndian.Uint64(text[0:]) | lowerCase) & mask.a,
+		(binary.LittleEndian.Uint64(text[8:]) | lowerCase) & mask.b,
+		(binary.LittleEndian.Uint64(text[16:]) | lowerCase) & mask.c,
+		(binary.LittleEndian.Uint64(text[24:]) | lowerCase) & mask.d,
+	}
 }
 
-type nameSlot struct {
-	nameKey
-	kind HeaderKind
-}
+func (k nameKey) hash() uint8 { return uint8((k.a + k.b<<1) * 0x9e3779b97f4a7c15 >> 56) }
 
-// nameTable is an open-addressed hash table of the full and compact names.
-var nameTable = func() (table [256]nameSlot) {
+// nameKeys and nameKinds are an open-addressed hash table of the full and compact names.
+var nameKeys, nameKinds = func() (keys [256]nameKey, kinds [256]HeaderKind) {
 	for kind, names := range headerNames {
 		for _, name := range []string{names.full, names.compact} {
 			if name == "" {
 				continue
 			}
-			key := keyOf([]byte(name), len(name))
-			i := key.slot()
-			for table[i].kind != Other {
+			var padded [nameRoom]byte
+			key := keyOf(&padded, uint(copy(padded[:], name)))
+			i := key.hash()
+			for kinds[i] != Other {
 				i++
 			}
-			table[i] = nameSlot{key, HeaderKind(kind)}
+			keys[i], kinds[i] = key, HeaderKind(kind)
 		}
 	}
-	return table
+	return keys, kinds
 }()
-
-// keyOf returns the key of text[:length]. It is quickest when text has eight bytes or more.
-func keyOf(text []byte, length int) nameKey {
-	if length >= 8 {
-		first, last := binary.LittleEndian.Uint64(text), binary.LittleEndian.Uint64(text[length-8:])
-		return nameKey{first | foldCase, last | foldCase, length}
-	}
-	if len(text) < 8 {
-		var padded [8]byte
-		copy(padded[:], text)
-		text = padded[:]
-	}
-	return nameKey{binary.LittleEndian.Uint64(text)&(1<<(8*uint(length)&63)-1) | foldCase, 0, length}
-}
-
-func (k nameKey) slot() uint8 { return uint8((k.first + k.last<<1) * 0x9e3779b97f4a7c15 >> 56) }
 
 // HeaderNamed returns the kind of a header, given its full or compact name in any case.
 func HeaderNamed(name []byte) HeaderKind {
 	if !IsToken(name) {
 		return Other
 	}
-	return kindOf(name, len(name))
+	return kindOf(name)
 }
 
-// kindOf returns the kind of the header named text[:length].
-func kindOf(text []byte, length int) HeaderKind {
-	key := keyOf(text, length)
-	for i := key.slot(); ; i++ {
-		slot := &nameTable[i]
-		if slot.kind == Other {
-			return Other
-		}
-		if slot.nameKey == key && (length <= 16 || EqualFold(text[8:length-8], slot.kind.String()[8:length-8])) {
-			return slot.kind
+// kindOf is HeaderNamed for a name that is known to be a token.
+func kindOf(name []byte) HeaderKind {
+	if len(name) >= nameRoom {
+		return Other
+	}
+	var padded [nameRoom]byte
+	return keyOf(&padded, uint(copy(padded[:], name))).kind()
+}
+
+func (k nameKey) kind() HeaderKind {
+	for i := k.hash(); ; i++ {
+		if known := &nameKeys[i]; known.a == k.a && known.b == k.b && known.c == k.c && known.d == k.d || known.a == 0 {
+			return nameKinds[i]
 		}
 	}
 }

@@ -6,25 +6,13 @@ import (
 )
 
 // Message is a view of one SIP message. Its zero value is ready for Parse.
-// Reuse it from message to message, and do not copy it.
+// Reuse it from message to message, and do not copy it: it has room in itself
+// for the index of any message under 4 KiB. The first that is larger
+// allocates more room, which the Message keeps.
+//
+// The fields are what Parse decodes at once. Edits keep URI, From and To up
+// to date, and leave the others as they were received.
 type Message struct {
-	core
-
-	buf     []byte
-	edits   []byte // the text of lines that are not in buf
-	fields  []field
-	marks   delimiters
-	first   [headerKinds + 1]uint16 // for each kind, 1 + the index of its first line, or 0
-	repeats HeaderSet
-	err     Error
-
-	// Room for the usual message, so that even the first Parse allocates nothing.
-	fieldRoom [48]field
-	markRoom  [64]block
-}
-
-// core is what Parse decodes at once.
-type core struct {
 	// Method is a request's method, or that in a response's CSeq.
 	Method Method
 	// MethodName spells the method, known or not.
@@ -49,13 +37,24 @@ type core struct {
 	Body []byte
 
 	isRequest bool
+	buf       []byte
+	edits     []byte // the text of lines that are not in buf
+	fields    []field
+	marks     delimiters
+	first     [headerKinds + 1]uint16 // for each kind, 1 + the index of its first line, or 0
+	repeats   HeaderSet
+	err       Error
+
+	fieldRoom [MaxHeaders]field
+	markRoom  [64]block
 }
 
 // field locates one header line, without its line end.
 type field struct {
 	start, value, end uint32
+	sentAt            uint16 // the offset in Message.buf, or 0 for a line that an edit wrote
 	kind              HeaderKind
-	edited            bool // the offsets are into Message.edits
+	edited            bool // the offsets are into Message.edits, as those of a folded line are
 }
 
 // IsRequest reports whether the start line is, or resembles, a request's.
@@ -73,7 +72,10 @@ func (m *Message) text(f *field) []byte {
 
 func (m *Message) line(f *field) []byte { return m.text(f)[f.start:f.end:f.end] }
 
-func (m *Message) value(f *field) []byte { return trim(m.text(f)[f.value:f.end:f.end]) }
+func (m *Message) value(f *field) []byte {
+	line := trimRight(m.text(f)[:f.end])
+	return line[spaceChar.skip(line, int(f.value)):len(line):len(line)]
+}
 
 func (m *Message) name(f *field) []byte { return trimRight(m.text(f)[f.start : f.value-1]) }
 
@@ -82,10 +84,10 @@ func (m *Message) Has(kind HeaderKind) bool { return m.first[kind] != 0 }
 
 // Get returns the value of the first header line of the kind, or nil.
 func (m *Message) Get(kind HeaderKind) []byte {
-	if i := m.first[kind]; i != 0 {
-		return m.value(&m.fields[i-1])
+	if m.first[kind] == 0 {
+		return nil
 	}
-	return nil
+	return m.value(&m.fields[m.first[kind]-1])
 }
 
 // Header is a view of one header line.
@@ -115,10 +117,10 @@ func (m *Message) Headers() iter.Seq2[Position, Header] {
 
 // nextOf returns the index of the first line of the kind from index i on, or -1.
 func (m *Message) nextOf(kind HeaderKind, i int) int {
-	if first := int(m.first[kind]) - 1; i <= first || !m.repeats.Has(kind) {
-		if i <= first {
-			return first
-		}
+	if first := int(m.first[kind]) - 1; i <= first {
+		return first
+	}
+	if !m.repeats.Has(kind) {
 		return -1
 	}
 	for ; i < len(m.fields); i++ {
@@ -174,11 +176,15 @@ func (m *Message) Lists(kind HeaderKind, token string) bool {
 	return false
 }
 
-// Number returns the value of a header that is a number, perhaps with
-// parameters, such as Expires or Session-Expires.
+// Number returns the value of a header that is a number, perhaps with a comment
+// or parameters after it, such as Session-Expires or Retry-After.
 func (m *Message) Number(kind HeaderKind) (uint32, bool) {
-	digits, _ := CutParams(m.Get(kind))
-	return ParseUint(digits)
+	value := m.Get(kind)
+	end := digitChar.skip(value, 0)
+	if next := spaceChar.skip(value, end); next < len(value) && value[next] != ';' && value[next] != '(' {
+		return 0, false
+	}
+	return ParseUint(value[:end])
 }
 
 // CutItem splits a comma-separated list after its first item. Commas inside

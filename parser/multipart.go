@@ -5,6 +5,7 @@ import "bytes"
 // Part is a view of one body that is not itself multipart.
 type Part struct {
 	// Type is the media type without its parameters, such as application/sdp.
+	// It is empty if none is given.
 	Type []byte
 	// Headers are the header lines of a part of a multipart body.
 	Headers []byte
@@ -19,17 +20,22 @@ func (m *Message) Parts(visit func(Part)) error {
 		return nil
 	}
 	budget := maxBodyParts
-	return walkPart(m.Get(HeaderContentType), Part{Content: m.Body}, 0, &budget, visit).asError()
+	return m.walkPart(m.Get(HeaderContentType), Part{Content: m.Body}, 0, &budget, visit).asError()
 }
 
-func walkPart(contentType []byte, part Part, depth int, budget *int, visit func(Part)) problem {
+func (m *Message) walkPart(contentType []byte, part Part, depth int, budget *int, visit func(Part)) problem {
 	mediaType, params := CutParams(contentType)
 	major, minor, _ := bytes.Cut(mediaType, []byte{'/'})
-	if len(contentType) > 0 && (!IsToken(trim(major)) || !IsToken(trim(minor))) {
+	if major, minor = trim(major), trim(minor); len(contentType) > 0 && (!IsToken(major) || !IsToken(minor)) {
 		return badMediaType
 	}
-	if !EqualFold(trim(major), "multipart") {
-		part.Type = mediaType
+	if !EqualFold(major, "multipart") {
+		if part.Type = mediaType; len(mediaType) > len(major)+1+len(minor) {
+			// Space around the slash (RFC 3261 §25.1) must not hide a type from the visitor.
+			start := len(m.edits)
+			m.edits = append(append(append(m.edits, major...), '/'), minor...)
+			part.Type = m.edits[start:]
+		}
 		visit(part)
 		return none
 	}
@@ -50,7 +56,7 @@ func walkPart(contentType []byte, part Part, depth int, budget *int, visit func(
 			return tooManyParts
 		}
 		inner := splitEntity(entity)
-		if p := walkPart(findHeader(inner.Headers, HeaderContentType), inner, depth+1, budget, visit); p != none {
+		if p := m.walkPart(findHeader(inner.Headers, HeaderContentType), inner, depth+1, budget, visit); p != none {
 			return p
 		}
 	}

@@ -49,6 +49,7 @@ func (p Params) All() iter.Seq2[[]byte, []byte] {
 }
 
 // Get returns the value of the first parameter with the name, in any case.
+// Escapes in a name are not decoded, since only in a URI are they escapes.
 func (p Params) Get(name string) ([]byte, bool) {
 	for key, value := range p.All() {
 		if EqualFold(key, name) {

@@ -19,13 +19,12 @@ func (m *Message) Parse(buf []byte) error {
 		m.fail(badStartLine, Other, start)
 		return &m.err
 	}
-	startLine := m.parseStartLine(trimRight(m.buf[start:end]))
+	if p := m.parseStartLine(trimRight(m.buf[start:end])); p != none {
+		m.fail(p, Other, start)
+	}
 	bodyAt, terminated := m.indexHeaders(end + 1)
 	if !terminated && len(m.buf) == MaxMessage {
-		m.err = Error{problem: tooLarge}
-	}
-	if startLine != none {
-		m.err = Error{problem: startLine, Line: 1}
+		m.err = Error{problem: tooLarge} // any other fault may be from its being cut short
 	}
 	if offset := m.marks.bareCR(bodyAt); offset < bodyAt {
 		// Another element may take it for a line end, and see a header that we did not.
@@ -40,10 +39,12 @@ func (m *Message) Parse(buf []byte) error {
 }
 
 func (m *Message) reset(buf []byte) {
-	if m.fields == nil {
+	if m.marks == nil {
 		m.fields, m.marks = m.fieldRoom[:], m.markRoom[:]
 	}
-	m.core = core{MaxForwards: defaultMaxForwards}
+	m.isRequest, m.Method, m.Status, m.CSeq, m.MaxForwards = false, Extension, 0, 0, defaultMaxForwards
+	m.MethodName, m.Reason, m.CallID, m.Body = nil, nil, nil, nil
+	m.URI, m.Via, m.From, m.To = URI{}, Via{}, Address{}, Address{}
 	m.err, m.repeats = Error{}, HeaderSet{}
 	clear(m.first[:])
 	m.fields, m.edits = m.fields[:0], m.edits[:0]
@@ -68,7 +69,7 @@ func (m *Message) parseStartLine(line []byte) problem {
 	m.Method = methodNamed(m.MethodName)
 
 	versionAt := len(line) - len(version)
-	if versionAt <= end || line[versionAt-1] != ' ' || !isVersion(line[versionAt:]) {
+	if versionAt <= end || !spaceChar.has(line[versionAt-1]) || !isVersion(line[versionAt:]) {
 		if last := line[bytes.LastIndexAny(line, " \t")+1:]; len(last) > 4 && EqualFold(last[:4], "SIP/") {
 			return badVersion
 		}
@@ -93,94 +94,11 @@ func (m *Message) parseStatusLine(line []byte) problem {
 	return none
 }
 
-// indexHeaders records the header lines from start on. It returns where the
-// body begins, and whether an empty line came before it.
-func (m *Message) indexHeaders(start int) (bodyAt int, terminated bool) {
-	buf, marks := m.buf, m.marks
-	for start < len(buf) {
-		lf := marks.nextLF(start)
-		if lf < 0 {
-			break
-		}
-		if lf == start || lf == start+1 && buf[start] == '\r' {
-			return lf + 1, true
-		}
-		if len(m.fields) == MaxHeaders {
-			m.fail(tooManyHeaders, Other, nowhere)
-			return start, true
-		}
-		folded := false
-		for next := at(buf, lf+1); next == ' ' || next == '\t'; next = at(buf, lf+1) { // RFC 3261 §7.3.1
-			if folded, lf = true, marks.nextLF(lf+1); lf < 0 {
-				return start, false
-			}
-		}
-		end := lf
-		if buf[end-1] == '\r' {
-			end--
-		}
-		colon := marks.nextColon(start, end)
-		if kind, ok := m.classify(start, colon, end); ok {
-			m.push(field{start: uint32(start), value: uint32(colon + 1), end: uint32(end), kind: kind})
-			if folded {
-				m.mendFolds(&m.fields[len(m.fields)-1])
-			}
-		}
-		start = lf + 1
-	}
-	return start, false
-}
-
-// classify checks the name of the header line buf[start:end] and finds its kind.
-func (m *Message) classify(start, colon, end int) (HeaderKind, bool) {
-	if colon >= end {
-		m.fail(noColon, Other, start)
-		return Other, false
-	}
-	text := m.buf[start:]
-	kind := kindOf(text, colon-start)
-	if kind == Other {
-		name := trimRight(text[:colon-start])
-		if !IsToken(name) {
-			m.fail(badHeaderName, Other, start)
-			return Other, false
-		}
-		if len(name) < colon-start {
-			kind = kindOf(text, len(name))
-		}
-	}
-	return kind, true
-}
-
-func (m *Message) push(f field) {
-	m.fields = append(m.fields, f)
-	if m.first[f.kind] == 0 {
-		m.first[f.kind] = uint16(len(m.fields))
-	} else {
-		m.repeats.bits[f.kind/64%2] |= 1 << (f.kind % 64)
-	}
-}
-
-// mendFolds copies a folded line with CRLF for every line end in it, so that
-// a bare line feed is never passed on.
-func (m *Message) mendFolds(f *field) {
-	line, start := m.line(f), len(m.edits)
-	value := 0
-	for i, c := range line {
-		if c == '\n' && line[i-1] != '\r' {
-			m.edits = append(m.edits, '\r')
-		}
-		m.edits = append(m.edits, c)
-		if i == int(f.value-f.start)-1 {
-			value = len(m.edits)
-		}
-	}
-	f.start, f.value, f.end, f.edited = uint32(start), uint32(value), uint32(len(m.edits)), true
-}
-
 // decodeCore decodes the headers that every message needs (RFC 3261 §8.1.1).
 func (m *Message) decodeCore() {
-	m.check(HeaderVia, m.Via.parse(m.Get(HeaderVia)))
+	if p := m.Via.parse(m.Get(HeaderVia)); p != none {
+		m.failHeader(HeaderVia, p)
+	}
 	m.check(HeaderFrom, m.From.parse(m.Get(HeaderFrom)))
 	m.check(HeaderTo, m.To.parse(m.Get(HeaderTo)))
 	m.check(HeaderCallID, m.parseCallID(m.Get(HeaderCallID)))
@@ -192,11 +110,12 @@ func (m *Message) decodeCore() {
 
 // check records what decoding a core header found, and that it is there just once.
 func (m *Message) check(kind HeaderKind, p problem) {
-	if p != none || kind != HeaderVia && m.repeats.Has(kind) {
+	if p != none || m.repeats.Has(kind) {
 		m.failHeader(kind, p)
 	}
 }
 
+// failHeader records a problem with a header, or with none that it is repeated.
 func (m *Message) failHeader(kind HeaderKind, p problem) {
 	i := m.nextOf(kind, 0)
 	if i < 0 {
@@ -206,15 +125,16 @@ func (m *Message) failHeader(kind HeaderKind, p problem) {
 	if p == none {
 		p, i = repeated, m.nextOf(kind, i+1)
 	}
-	if f := &m.fields[i]; f.edited {
-		m.fail(p, kind, nowhere)
+	if sentAt := m.fields[i].sentAt; sentAt != 0 {
+		m.fail(p, kind, int(sentAt))
 	} else {
-		m.fail(p, kind, int(f.start))
+		m.fail(p, kind, nowhere)
 	}
 }
 
+// parseCallID takes any visible characters, as devices stray far outside "word".
 func (m *Message) parseCallID(value []byte) problem {
-	if !callIDChar.spans(value) {
+	if !isVisible(value) {
 		return badCallID
 	}
 	m.CallID = value
@@ -232,7 +152,7 @@ func (m *Message) parseCSeq(value []byte) problem {
 	method := value[methodAt:]
 	switch {
 	case methodAt == end:
-		return methodMismatch
+		return noMethod
 	case m.isRequest:
 		if !bytes.Equal(method, m.MethodName) {
 			return methodMismatch
@@ -240,7 +160,7 @@ func (m *Message) parseCSeq(value []byte) problem {
 	case IsToken(method):
 		m.Method, m.MethodName = methodNamed(method), method
 	default:
-		return trailingText
+		return noMethod
 	}
 	return none
 }
@@ -268,14 +188,15 @@ func (m *Message) findBody(bodyAt int, terminated bool) {
 	}
 	length, ok := ParseUint(m.Get(HeaderContentLength))
 	switch {
+	case m.repeats.Has(HeaderContentLength):
+		m.failHeader(HeaderContentLength, none)
 	case !ok:
-		m.check(HeaderContentLength, badNumber)
+		m.failHeader(HeaderContentLength, badNumber)
 	case uint64(bodyAt)+uint64(length) > MaxMessage:
 		m.fail(tooLarge, Other, nowhere)
 	case int(length) > len(rest):
-		m.check(HeaderContentLength, bodyTooShort)
+		m.failHeader(HeaderContentLength, bodyTooShort)
 	default:
-		m.check(HeaderContentLength, none)
 		m.Body, m.buf = rest[:length], m.buf[:bodyAt+int(length)]
 	}
 }

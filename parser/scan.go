@@ -5,7 +5,11 @@ import (
 	"math/bits"
 )
 
-const blockSize = 64
+const (
+	blockSize = 64
+	// eachByte times a byte fills a word with it.
+	eachByte = 0x0101010101010101
+)
 
 // block marks the delimiters among 64 bytes, one bit for each byte.
 type block struct{ lf, cr, colon uint64 }
@@ -44,8 +48,8 @@ func markBlocksPortable(blocks []block, buf []byte) {
 
 // matchBytes returns one bit for each byte of word that equals c.
 func matchBytes(word uint64, c byte) uint64 {
-	const ones, low7, gather = 0x0101010101010101, 0x7f7f7f7f7f7f7f7f, 0x0002040810204081
-	diff := word ^ ones*uint64(c)
+	const low7, gather = 0x7f * eachByte, 0x0002040810204081
+	diff := word ^ eachByte*uint64(c)
 	zeroBytes := ^((diff&low7 + low7) | diff | low7)
 	return zeroBytes * gather >> 56
 }
@@ -64,29 +68,25 @@ func (d delimiters) nextLF(from int) int {
 	return -1
 }
 
-// nextColon returns the offset of the first colon from an offset on. With
-// none before limit, it returns limit or more.
-func (d delimiters) nextColon(from, limit int) int {
-	for from < limit {
-		if marks := d[uint(from)/blockSize].colon >> (uint(from) % blockSize); marks != 0 {
-			return from + bits.TrailingZeros64(marks)
-		}
-		from = (from | (blockSize - 1)) + 1
+// toColon returns how far the first colon is from an offset, or 64 if it is no nearer.
+func (d delimiters) toColon(from uint) uint {
+	i, shift := from/blockSize, from%blockSize
+	marks := d[i].colon >> shift
+	if marks == 0 && i+1 < uint(len(d)) {
+		marks = d[i+1].colon << (blockSize - shift)
 	}
-	return limit
+	return uint(bits.TrailingZeros64(marks))
 }
 
 // bareCR returns the offset of the first carriage return that no line feed
 // follows. With none before limit, it returns limit or more.
 func (d delimiters) bareCR(limit int) int {
-	for i := 0; i < len(d) && i*blockSize < limit; i++ {
-		bare := d[i].cr &^ (d[i].lf >> 1)
-		if bare != 0 && i+1 < len(d) {
-			bare &^= d[i+1].lf << (blockSize - 1)
+	var carry uint64
+	for i, b := range d[:limit/blockSize+1] {
+		if unmatched := (b.cr<<1 | carry) &^ b.lf; unmatched != 0 {
+			return i*blockSize + bits.TrailingZeros64(unmatched) - 1
 		}
-		if bare != 0 {
-			return i*blockSize + bits.TrailingZeros64(bare)
-		}
+		carry = b.cr >> (blockSize - 1)
 	}
 	return limit
 }

@@ -87,16 +87,15 @@ func (u *URI) parseSIP(text []byte) (p problem) {
 	i := 0
 	if end := bytes.IndexByte(text, '@'); end >= 0 {
 		info := text[:end]
-		if userChar.skipEscaped(info, 0) < end {
+		i = userChar.skipEscaped(info, 0)
+		if u.User = info[:i]; at(info, i) == ':' {
+			u.Password = info[i+1:]
+			i = uriChar.skipEscaped(info, i+1)
+		}
+		if len(u.User) == 0 || i < end {
 			return badUser
 		}
-		u.User, i = info, end+1
-		if colon := bytes.IndexByte(info, ':'); colon >= 0 {
-			u.User, u.Password = info[:colon], info[colon+1:]
-		}
-		if len(u.User) == 0 {
-			return badUser
-		}
+		i++
 	}
 	if u.Host, u.Port, i, p = parseHostPort(text, i); p != none {
 		return p
@@ -150,7 +149,7 @@ func (u *URI) parseParams(text []byte, start int) (end int, p problem) {
 func (u *URI) Header(name string) ([]byte, bool) {
 	for rest := u.Headers; len(rest) > 0; {
 		var key, value []byte
-		if key, value, rest = cutURIHeader(rest); EqualFold(key, name) {
+		if key, value, rest = cutURIHeader(rest); equalEscaped(key, []byte(name), anyCase) {
 			return value, true
 		}
 	}

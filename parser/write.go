@@ -2,7 +2,8 @@ package parser
 
 import "strconv"
 
-// The Append functions add to the caller's slice and keep nothing.
+// The Append functions add to the caller's slice and keep nothing. They write
+// values as given: text from outside goes through AppendQuoted or AppendEscaped.
 
 const crlf = "\r\n"
 

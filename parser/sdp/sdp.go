@@ -51,17 +51,21 @@ func (e *Error) Error() string { return "SDP line " + strconv.Itoa(e.Line) + ": 
 // Parse makes s a view of body. The error is an [*Error], good until the next Parse.
 func (s *Session) Parse(body []byte) error {
 	*s = Session{Media: s.Media[:0], Lines: body}
-	section, number := &s.Lines, 0
+	section, number, begun := &s.Lines, 0, false
 	for rest := body; len(rest) > 0; {
 		line, after := cutLine(rest)
 		number++
 		switch {
-		case number == 1 && string(line) != "v=0":
-			return s.fail(number, "the first line is not v=0")
 		case len(line) == 0:
+		case bytes.IndexByte(line, '\r') >= 0:
+			return s.fail(number, "carriage return without a line feed")
+		case !begun:
+			if begun = true; string(line) != "v=0" {
+				return s.fail(number, "the first line is not v=0")
+			}
 		case len(line) < 2 || line[1] != '=' || line[0] < 'a' || line[0] > 'z':
 			return s.fail(number, "not a letter, an equals sign and a value")
-		case line[0] == 'o' && len(s.Media) == 0:
+		case line[0] == 'o' && len(s.Media) == 0 && s.Origin == nil:
 			s.Origin = line[2:]
 		case line[0] == 'm':
 			media, ok := parseMedia(line[2:])
@@ -148,24 +152,57 @@ func (l Lines) Attribute(name string) ([]byte, bool) {
 }
 
 // ActiveMedia counts the media lines whose port is not 0. It checks nothing
-// else, so that a flaw in a description cannot hide its streams.
+// else, and takes a lone carriage return for a line end as some peers do, so
+// that a flaw in a description cannot hide its streams.
 func ActiveMedia(body []byte) int {
 	active := 0
-	for value := range Lines(body).Values('m') {
+	for from := 0; ; {
+		found := bytes.Index(body[from:], []byte("m="))
+		if found < 0 {
+			return active
+		}
+		start := from + found
+		if from = start + len("m="); !opensLine(body, start) {
+			continue
+		}
+		value := body[from:]
+		if end := bytes.IndexAny(value, "\r\n"); end >= 0 {
+			value = value[:end]
+		}
 		if media, ok := parseMedia(value); !ok || media.Port != 0 {
 			active++
 		}
 	}
-	return active
 }
 
-// AppendRefusal appends an answer that declines every stream of the offer s (RFC 3264 §6).
+// opensLine reports whether only space comes before text[i] on its line.
+func opensLine(text []byte, i int) bool {
+	for i--; i >= 0 && text[i] != '\r' && text[i] != '\n'; i-- {
+		if text[i] > ' ' {
+			return false
+		}
+	}
+	return true
+}
+
+// AppendRefusal appends an answer that declines every stream of the offer s.
+// It has the offer's timing, and a format for each stream (RFC 3264 §6).
 func (s *Session) AppendRefusal(dst []byte) []byte {
-	dst = append(dst, "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\nt=0 0\r\n"...)
+	dst = append(dst, "v=0\r\no=- 0 0 IN IP4 0.0.0.0\r\ns=-\r\nc=IN IP4 0.0.0.0\r\n"...)
+	untimed := len(dst)
+	for timing := range s.Lines.Values('t') {
+		dst = append(append(append(dst, "t="...), timing...), "\r\n"...)
+	}
+	if len(dst) == untimed {
+		dst = append(dst, "t=0 0\r\n"...)
+	}
 	for i := range s.Media {
 		m := &s.Media[i]
 		dst = append(append(append(dst, "m="...), m.Type...), " 0 "...)
 		dst = append(append(append(dst, m.Protocol...), ' '), m.Formats...)
+		if len(m.Formats) == 0 {
+			dst = append(dst, '0')
+		}
 		dst = append(dst, "\r\n"...)
 	}
 	return dst

@@ -1,0 +1,5 @@
+//go:build race
+
+package sdp
+
+func init() { raceEnabled = true }
