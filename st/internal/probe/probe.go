@@ -3,6 +3,7 @@
 package probe
 
 import (
+	"bytes"
 	"context"
 	"fmt"
 	"log/slog"
@@ -150,9 +151,8 @@ func (p *Prober) start(cfg *config.Node, t target) {
 			}()
 		})
 	}
-	if err != nil {
+	if err != nil { // it stays outstanding, since another try would fare no better
 		stopTimer()
-		p.release(a)
 		p.log.Error("cannot send a probe", "pbx", t.pbx.ID, "route", t.route.ID, "error", err)
 	}
 }
@@ -173,21 +173,16 @@ func options(cfg *config.Node, t target) []byte {
 		fmt.Sprintf("sip:%s@%s;user=phone", t.pbx.MainNumber, t.pbx.Domain), cfg.Domain, t.route.Via, rand.Uint64())
 }
 
-// claim reports whether the route had no probe outstanding.
+// claim reports whether the route had no probe outstanding. One that went where
+// the route led before a reload does not count.
 func (p *Prober) claim(a *attempt) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	if p.outstanding[a.route.State] != nil {
+	if earlier := p.outstanding[a.route.State]; earlier != nil && bytes.Equal(earlier.route.Via, a.route.Via) {
 		return false
 	}
 	p.outstanding[a.route.State] = a
 	return true
-}
-
-func (p *Prober) release(a *attempt) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	delete(p.outstanding, a.route.State)
 }
 
 // expire starts the guard while the transaction goes on, so that a response to
@@ -204,7 +199,9 @@ func (p *Prober) expire(a *attempt) {
 func (p *Prober) finish(a *attempt, status parser.Status) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	delete(p.outstanding, a.route.State)
+	if p.outstanding[a.route.State] == a {
+		delete(p.outstanding, a.route.State)
+	}
 	p.judge(a, status)
 }
 
@@ -244,7 +241,7 @@ func (p *Prober) leadsSameWay(t target) bool {
 	if profile := cfg.PBXs.ByID(t.pbx.ID); profile != nil && cfg.Routing.ProbeInterval > 0 {
 		for _, r := range profile.Routes {
 			if r.State == t.route.State {
-				return string(r.Via) == string(t.route.Via)
+				return bytes.Equal(r.Via, t.route.Via)
 			}
 		}
 	}

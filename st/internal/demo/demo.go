@@ -1,0 +1,146 @@
+// Package demo shows a node at work: it has sample files, simulated peers on
+// loopback, and scenarios that place real calls, check them and draw them.
+package demo
+
+import (
+	"bytes"
+	"context"
+	"embed"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"net/netip"
+	"os"
+	"path/filepath"
+	"strings"
+	"text/template"
+
+	"github.com/trunkline-sip/trunkline/st/internal/sim"
+)
+
+//go:embed files
+var files embed.FS
+
+// Node is what the demo needs to know of the node that serves its files.
+type Node struct {
+	SIP, Admin netip.AddrPort
+	Calls      func() int
+}
+
+// Lab is the surroundings of the demo's node.
+type Lab struct {
+	dir   string
+	peers map[string]*sim.LivePeer
+}
+
+// NewLab starts the peers, and writes the sample files in a temporary directory.
+func NewLab() (*Lab, error) {
+	dir, err := os.MkdirTemp("", "trunkline-demo-")
+	if err != nil {
+		return nil, fmt.Errorf("%w; set TMPDIR to a writable directory", err)
+	}
+	l := &Lab{dir: dir, peers: map[string]*sim.LivePeer{}}
+	for _, name := range peerNames {
+		p, err := sim.ListenLive(name, netip.AddrFrom4([4]byte{127, 0, 0, 1}), true)
+		if err != nil {
+			return nil, errors.Join(err, l.Close())
+		}
+		l.peers[name] = p
+	}
+	if err := fs.WalkDir(files, "files", l.writeSample); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	return l, nil
+}
+
+func (l *Lab) writeSample(name string, entry fs.DirEntry, err error) error {
+	if err != nil {
+		return err
+	}
+	path := filepath.Join(l.dir, strings.TrimPrefix(name, "files"))
+	if entry.IsDir() {
+		return os.MkdirAll(path, 0o700)
+	}
+	address := func(peer string) netip.AddrPort { return l.peers[peer].Addr }
+	sample, err := template.New(entry.Name()).Funcs(template.FuncMap{"peer": address}).ParseFS(files, name)
+	if err != nil {
+		return err
+	}
+	var text bytes.Buffer
+	if err := sample.Execute(&text, nil); err != nil {
+		return err
+	}
+	return os.WriteFile(path, text.Bytes(), 0o600)
+}
+
+// NodeFile returns the path of the node file.
+func (l *Lab) NodeFile() string { return filepath.Join(l.dir, "node.yaml") }
+
+// DataDir returns the data directory for the node.
+func (l *Lab) DataDir() string { return filepath.Join(l.dir, "data") }
+
+// Close stops the peers and removes the directory.
+func (l *Lab) Close() error {
+	for _, p := range l.peers {
+		p.Close()
+	}
+	return os.RemoveAll(l.dir)
+}
+
+// Play plays the scenarios and prints each. It stops at the first that fails,
+// whose leftovers would fail the rest.
+func (l *Lab) Play(ctx context.Context, out io.Writer, node Node) error {
+	fmt.Fprintf(out, "Trunkline is on %v. Its peers are simulated; the calls are real.\n", node.SIP)
+	for i, sc := range scenarios {
+		if ctx.Err() != nil {
+			return errors.New("interrupted")
+		}
+		s := &stage{Lab: l, node: node}
+		s.play(sc)
+		text := fmt.Sprintf("\n%d. %s\n\n%s\n\n%v\n", i+1, sc.title, indent(sc.story), &s.ladder)
+		for _, fact := range s.checks {
+			text += indent("ok  "+fact) + "\n"
+		}
+		if _, err := io.WriteString(out, text); err != nil {
+			return err
+		}
+		if s.failure != "" {
+			return fmt.Errorf("call %d (%s) failed: %s", i+1, sc.title, s.failure)
+		}
+	}
+	_, err := fmt.Fprintf(out, "\nAll %d calls went as they should.\n", len(scenarios))
+	return err
+}
+
+func indent(text string) string { return "   " + strings.ReplaceAll(text, "\n", "\n   ") }
+
+const invitation = `
+The node is still up, and its PBXs answer every call. In another terminal:
+
+   %[1]s state --data-dir %[2]s
+   %[1]s alarms --data-dir %[2]s
+   curl -s http://%[3]v/metrics | grep ^trunkline
+   sipp -sn uac -s +4687190123 -m 1 -i 127.0.0.1 %[4]v
+
+Its files are in %[5]s. Ctrl-C stops it and removes them.
+
+`
+
+// Open makes the peers answer all calls, and says how to talk to the node with program.
+func (l *Lab) Open(out io.Writer, node Node, program string) error {
+	for _, p := range l.peers {
+		p.AnswerAll()
+	}
+	_, err := fmt.Fprintf(out, invitation, shellWord(program), shellWord(l.DataDir()), node.Admin, node.SIP, l.dir)
+	return err
+}
+
+// shellWord quotes text, if need be, so that it can be pasted into a shell.
+func shellWord(text string) string {
+	const plain = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789/._-"
+	if strings.Trim(text, plain) == "" {
+		return text
+	}
+	return "'" + strings.ReplaceAll(text, "'", `'\''`) + "'"
+}

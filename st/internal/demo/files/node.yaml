@@ -1,0 +1,25 @@
+# The demo's node. Port 0 lets the system choose; a real node would use 5060 and 8060.
+domain: ims.example
+start: unlocked
+licence:
+  calls: 1000
+
+sip:
+  listen:
+    - udp://127.0.0.1:0
+    - tcp://127.0.0.1:0
+  trusted_peers: [127.0.0.1]
+
+overload:
+  max_delay: 1m # so that a busy machine sheds none of the demo's calls; the default is 100ms
+
+admin:
+  listen: 127.0.0.1:0
+
+profiles:
+  source: files
+  dir: pbx
+
+routing:
+  transit: ["sip:{{peer "Transit"}};lr"]
+  reselect: true # a call whose route fails tries another
