@@ -1,0 +1,45 @@
+FUZZTIME ?= 60s
+
+.PHONY: build demo test lint interop bench soak fuzz clean
+
+build:
+	CGO_ENABLED=0 go build -trimpath -o bin/trunkline ./cmd/trunkline
+
+demo: build
+	@bin/trunkline demo
+
+# Allocations cannot be counted under the race detector, so RACE=1 adds a pass.
+test:
+	go test ./...
+ifeq ($(RACE),1)
+	go test -race ./...
+endif
+
+lint:
+	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on:" $$unformatted; exit 1; }
+	go vet ./...
+	go vet -tags interop ./bench/...
+	CGO_ENABLED=0 GOARCH=arm64 go build ./...
+	@command -v golangci-lint >/dev/null || { echo "golangci-lint is missing: .ci/run shows how to install it"; exit 1; }
+	golangci-lint run
+
+# Names the Debian packages that it needs, if any is missing.
+interop:
+	go test -tags interop -count=1 -v ./bench/interop
+
+# For a short run: make bench BENCHFLAGS='-rounds 1 -duration 2s'
+bench: build
+	go run ./bench/cmd/compare $(BENCHFLAGS)
+
+soak:
+	go test -count=1 -timeout 60m -v ./st/internal/simulation -run TestSoak -soak
+
+fuzz:
+	@set -e; listed=$$(go test -list '^Fuzz' ./fuzz) || { echo "$$listed"; exit 1; }; \
+	for target in $$(echo "$$listed" | grep '^Fuzz'); do \
+		echo "$$target for $(FUZZTIME)"; \
+		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) ./fuzz; \
+	done
+
+clean:
+	rm -rf bin
