@@ -48,8 +48,9 @@ func TestSRVFailoverFromARefusedConnection(t *testing.T) {
 	}
 }
 
-// The first target here is silent, so the first calls wait for Timer B. They
-// take the transit route, which has no access timeout to end them sooner.
+// The first target here is silent, so the first calls leave it after 3*T1. Each
+// shard keeps its own quarantine, and with several one might meet the target
+// only in the second batch.
 func TestSRVFailoverFromSilence(t *testing.T) {
 	t.Parallel()
 	first, callee := freeAddr(t), freeAddr(t)
@@ -57,14 +58,15 @@ func TestSRVFailoverFromSilence(t *testing.T) {
 	must(t, err)
 	defer silent.Close()
 	_, server := startDNS(t, "udp", first, callee)
-	node := startNode(t, lab.NodeConfig{DNS: server, Transit: lab.LooseRoute(trunkDomain, "udp")})
+	node := startNode(t, lab.NodeConfig{Shards: 1, DNS: server, Transit: lab.LooseRoute(trunkDomain, "udp")})
 	b := batch{
 		scenario: "routing", calls: 10, transport: "udp", server: node.SIP, callee: callee,
 		callerArgs: deployment("orig_icscf", trunkDomain),
 	}
 	b.run(t)
-	if drainInvites(t, silent) == 0 {
-		t.Fatal("the preferred target was never tried")
+	// An INVITE goes at 0, T1 and 3*T1. By Timer B it would have gone seven times.
+	if n := drainInvites(t, silent); n == 0 || n > 3*b.calls {
+		t.Fatalf("the preferred target got %d INVITEs for %d calls, want 1 to 3 for each", n, b.calls)
 	}
 	b.run(t)
 	if n := drainInvites(t, silent); n > 0 {

@@ -3,6 +3,7 @@
 package interop
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -133,7 +134,8 @@ func showLogs(t *testing.T, dir string) {
 func startNode(t *testing.T, config lab.NodeConfig) *lab.Node {
 	t.Helper()
 	dir := t.TempDir()
-	config.Shards = 4 // so that messages cross between loops on any machine
+	config.Shards = cmp.Or(config.Shards, 4) // so that messages cross between loops on any machine
+	config.MaxDelay = lab.Patience           // so that a busy machine sheds no call
 	node, err := lab.StartNode(dir, config, os.Getenv(binaryVariable))
 	must(t, err)
 	t.Cleanup(func() {

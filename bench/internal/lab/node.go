@@ -13,6 +13,7 @@ import (
 	"strconv"
 	"strings"
 	"text/template"
+	"time"
 )
 
 //go:embed *.tmpl
@@ -34,6 +35,8 @@ type NodeConfig struct {
 	DNS netip.AddrPort
 	// Shards is the number of event loops; the node's default if zero.
 	Shards int
+	// MaxDelay is how far behind the node sheds calls; its default if zero.
+	MaxDelay time.Duration
 	// TLS, if set, adds a listener that requires client certificates.
 	TLS *NodeTLS
 }
