@@ -14,7 +14,7 @@ func (t *Table) Accept(req *parser.Message, from parser.Flow, tag txn.Token, own
 	t.local, t.remote = req.To.AppendUntagged(t.local[:0]), req.From.AppendUntagged(t.remote[:0])
 	return t.add(
 		record{
-			owner: owner, localTag: tag, flow: flow, firstSeq: req.CSeq, remoteSeq: req.CSeq,
+			owner: owner, localTag: tag, flow: flow, firstSeq: req.CSeq, remoteSeq: req.CSeq, sessionSeq: req.CSeq,
 			heard: true, established: true, secure: IsSecure(req, from),
 		},
 		&Dialog{
@@ -75,9 +75,9 @@ func (t *Table) Fork(id ID, tag txn.Token, owner Owner) ID {
 	d := t.view(&r)
 	r.owner, r.text = owner, slab.Text{}
 	if r.ours {
-		r.localSeq, r.heard, r.established = r.firstSeq, false, false
+		r.localSeq, r.remoteSeq, r.sessionSeq, r.heard, r.established = r.firstSeq, 0, 0, false, false
 	} else {
-		r.localTag, r.localSeq, r.remoteSeq = tag, 0, r.firstSeq
+		r.localTag, r.localSeq, r.remoteSeq, r.sessionSeq = tag, 0, r.firstSeq, r.firstSeq
 	}
 	return t.add(r, &d)
 }

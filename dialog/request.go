@@ -9,11 +9,19 @@ import (
 // returns false if the request is out of order (RFC 3261 §12.2.2).
 func (t *Table) Receive(id ID, req *parser.Message, from parser.Flow) bool {
 	r := t.record(id)
-	// Some devices forget to count up for a BYE, whose meaning is certain.
-	if r.heard && (req.CSeq < r.remoteSeq || req.CSeq == r.remoteSeq && req.Method != parser.BYE) {
+	inOrder := !r.heard || req.CSeq > r.remoteSeq
+	if req.Method == parser.BYE {
+		// Its sender has hung up whatever we answer. Some devices forget to count
+		// up for it, and a subscription that outlives the call may overtake it.
+		inOrder = req.CSeq >= r.sessionSeq
+	}
+	if !inOrder {
 		return false
 	}
-	r.heard, r.remoteSeq = true, req.CSeq
+	r.heard, r.remoteSeq = true, max(r.remoteSeq, req.CSeq)
+	if req.Method != parser.NOTIFY && req.Method != parser.SUBSCRIBE {
+		r.sessionSeq = req.CSeq
+	}
 	if from.IP == r.flow.IP { // perhaps on a new connection
 		r.flow = txn.ReplyFlow(req, from)
 	}
@@ -46,7 +54,8 @@ func (t *Table) Prepare(id ID, req *txn.Request, seq uint32) {
 	if len(d.RemoteTag) > 0 {
 		h = append(append(h, ";tag="...), d.RemoteTag...)
 	}
-	req.Headers = append(h, "\r\n"...)
+	h = append(h, "\r\n"...)
+	req.Headers = h
 	t.route(req, &d)
 }
 

@@ -50,6 +50,7 @@ type record struct {
 	flow     parser.Flow // on which the far end was last heard
 
 	firstSeq, localSeq, remoteSeq uint32
+	sessionSeq                    uint32 // remoteSeq, leaving out the requests of subscriptions
 
 	ours        bool // we sent the request that began it
 	heard       bool // remoteSeq is set

@@ -8,8 +8,12 @@ import (
 	"github.com/trunkline-sip/trunkline/txn/slab"
 )
 
-// defaultPatience is just over the three minutes of RFC 3261 §16.6.
-const defaultPatience = 181 * time.Second
+const (
+	// defaultPatience is just over the three minutes of RFC 3261 §16.6.
+	defaultPatience = 181 * time.Second
+	// minTimerD does not shrink with our T1, which the server may not share (RFC 3261 §17.1.1.2).
+	minTimerD = 32 * time.Second
+)
 
 // Client is the handle of a client transaction. It is safe to use after the
 // transaction has ended, and stays the same when the request fails over.
@@ -95,7 +99,7 @@ func (l *Layer) onResponse(t *client, resp *parser.Message, from parser.Flow, an
 		}
 		return
 	case resp.Status.Provisional():
-		l.onProvisional(t)
+		l.onProvisional(t, resp.Status)
 	case resp.Status == parser.StatusServiceUnavailable && !t.accept503 && l.canFailOver(t): // RFC 3263 §4.3
 		l.failOver(t, resp)
 		return
@@ -112,16 +116,18 @@ func (l *Layer) onResponse(t *client, resp *parser.Message, from parser.Flow, an
 	}
 }
 
-func (l *Layer) onProvisional(t *client) {
+func (l *Layer) onProvisional(t *client, status parser.Status) {
 	first := t.state == trying
 	t.state = proceeding
 	switch {
 	case t.method != parser.INVITE:
 		t.expireAt = t.started.Add(l.Lifetime())
-	case !t.cancelling:
+	case t.cancelling:
+		if first {
+			l.sendCancel(t)
+		}
+	case first || status != parser.StatusTrying && t.owner != 0: // RFC 3261 §16.7, step 2
 		t.expireOnly(l.now.Add(t.patience))
-	case first:
-		l.sendCancel(t)
 	}
 	l.armClient(t)
 }
@@ -136,7 +142,7 @@ func (l *Layer) onFailureResponse(t *client, resp *parser.Message) {
 		l.buryClient(t)
 		return
 	}
-	t.expireOnly(l.now.Add(l.Lifetime())) // Timer D
+	t.expireOnly(l.now.Add(max(l.Lifetime(), minTimerD))) // Timer D
 	l.armClient(t)
 }
 
@@ -177,11 +183,7 @@ func (l *Layer) failSoon(t *client, cause Failure) {
 
 func (l *Layer) fail(t *client, cause Failure) {
 	owner := t.owner
-	if cause == Timeout || t.state == accepted {
-		l.buryClient(t)
-	} else {
-		l.endClient(t)
-	}
+	l.buryClient(t) // even after a transport error, an earlier copy may have got through
 	if owner != 0 {
 		l.user.Failed(owner, cause)
 	}

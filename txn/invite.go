@@ -49,10 +49,11 @@ func (l *Layer) Abandon(c Client, cancelHeaders []byte) {
 	switch initial := t.memo.Seq != 0; {
 	case t.state < completed && initial:
 		l.Cancel(c, cancelHeaders)
-	case t.state != accepted:
+	case t.state < completed:
 		t.patience = l.Lifetime()
 		t.expireAt = min(t.expireAt, l.now.Add(t.patience))
 		l.armClient(t)
+	case t.state != accepted:
 	case initial && !t.locating && !t.flow.Tentative:
 		l.buryClient(t)
 	case !t.acknowledged && !initial:

@@ -17,8 +17,9 @@ type Network interface {
 	Send(msg []byte, to parser.Flow)
 	// Address returns our host and port on a flow.
 	Address(to parser.Flow) []byte
-	// Locate appends the targets for a URI, in an order fixed by seed. If it
-	// must look them up first, the ticket is later passed to [Layer.Located].
+	// Locate appends the targets for a URI, in an order fixed by seed. Only as
+	// many as dst has room for are tried. If it must look them up first, the
+	// ticket is later passed to [Layer.Located].
 	Locate(dst []parser.Flow, uri *parser.URI, seed, ticket uint64) (targets []parser.Flow, pending bool)
 }
 

@@ -118,11 +118,11 @@ func belongsTo(method, transaction parser.Method) bool {
 	return method == transaction || method == parser.CANCEL || method == parser.ACK && transaction == parser.INVITE
 }
 
-// isStrayACK recognizes by its To tag the ACK of a failure from a device that
-// wrongly gives it a new branch.
+// isStrayACK recognizes the ACK of a failure from a device that wrongly gives
+// it a new branch. Only an initial INVITE can have forked, and then the To tag tells.
 func (l *Layer) isStrayACK(req *parser.Message, t *server) bool {
 	return req.Method == parser.ACK && t.state == completed &&
-		ParseToken(req.To.Tag) == l.tagOf(t.id, l.texts.Bytes(t.key))
+		(t.tagged || ParseToken(req.To.Tag) == l.tagOf(t.id, l.texts.Bytes(t.key)))
 }
 
 // parseBranch returns the token of one of our branches, and for that of an ACK

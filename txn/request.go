@@ -64,7 +64,8 @@ type template struct {
 }
 
 func (l *Layer) store(dst *template, r *Request) {
-	text := append(l.text[:0], r.NextHop...)
+	text := l.text[:0]
+	text = append(text, r.NextHop...)
 	dst.lineAt = uint32(len(text))
 	if r.Method == parser.Extension {
 		text = parser.AppendRequestLine(text, r.MethodName, r.URI)

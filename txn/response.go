@@ -49,7 +49,7 @@ func (l *Layer) Reply(a *Arrival, r *Response) {
 // is a tombstone, since the answer to a repeat can be made from the repeat.
 func (l *Layer) Conclude(a *Arrival) {
 	l.Reply(a, &Response{Status: parser.StatusOK})
-	if !a.From.Transport.Reliable() { // Timer J
+	if !a.From.Transport.Reliable() && !a.Merged { // Timer J, for no more than maxSiblings
 		l.bury(tombstone{id: a.id, key: l.texts.Put(a.key), method: a.Request.Method})
 	}
 }

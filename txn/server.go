@@ -1,6 +1,8 @@
 package txn
 
 import (
+	"time"
+
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/txn/slab"
 )
@@ -53,9 +55,22 @@ func (l *Layer) Serve(a *Arrival, owner Owner) Server {
 	}
 	l.text = appendEcho(l.text[:0], req, a.From)
 	t.key, t.echo = l.texts.Put(a.key), l.texts.Put(l.text)
-	t.expireOnly(Never)
+	if t.expireOnly(Never); t.method != parser.INVITE {
+		t.expireAt = l.now.Add(l.tryingDelay())
+		l.armServer(t)
+	}
 	l.serverIndex.Add(uint32(t.id), h.Index())
 	return Server(h)
+}
+
+// tryingDelay is how long a client's Timer E takes to grow to T2. A request
+// other than INVITE gets its 100 then, and no sooner (RFC 4320 §4.1).
+func (l *Layer) tryingDelay() time.Duration {
+	delay := l.cfg.T1
+	for interval := 2 * l.cfg.T1; interval < l.cfg.T2; interval *= 2 {
+		delay += interval
+	}
+	return delay
 }
 
 // Flow returns where a transaction's responses go.
@@ -164,6 +179,8 @@ func (l *Layer) serverTimer(t *server) {
 		}
 		t.resendAfter(l.now, interval)
 		l.armServer(t)
+	case t.state == proceeding && t.method != parser.INVITE:
+		l.Respond(Server(t.self), &Response{Status: parser.StatusTrying})
 	case t.state == proceeding: // no PRACK came; whoever asked for one decides what follows
 		t.expireOnly(Never)
 	default:

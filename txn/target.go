@@ -48,27 +48,34 @@ func (l *Layer) locate(t *client) {
 	case len(targets) == 0:
 		l.failSoon(t, Unreachable)
 	default:
-		for i := range targets {
-			targets[i] = preferred(targets[i], t.flow, &l.nextHop)
+		targets = targets[:min(len(targets), maxTargets)]
+		for i, target := range targets {
+			if flow, known := preferred(target, t.flow, &l.nextHop); known {
+				// Of a name's addresses, this one is sure to know the dialog.
+				copy(targets[1:], targets[:i])
+				targets[0] = flow
+				break
+			}
 		}
 		l.aim(t, l.keepSpares(t, targets))
 	}
 }
 
-// preferred returns target, or a flow that we already have to the same place.
-func preferred(target, known parser.Flow, hop *parser.URI) parser.Flow {
+// preferred returns a flow that we already have to the same place as target, if there is one.
+func preferred(target, known parser.Flow, hop *parser.URI) (parser.Flow, bool) {
 	samePort := target.Port == known.Port || target.Port == known.ConnPort
 	switch {
 	case target.IP != known.IP || known.Transport == 0:
 	case target.Transport == known.Transport && samePort:
 		target.ConnPort, target.Local = known.ConnPort, known.Local
+		return target, true
 	case known.Transport.Reliable() && hop.Scheme == parser.SchemeSIP && !hop.Params.Has("transport") &&
 		(samePort || hop.Port == 0 && known.Port == known.Transport.DefaultPort()):
 		// Many devices on TCP leave the transport out of their Contact.
 		known.Name, known.Tentative = target.Name, false
-		return known
+		return known, true
 	}
-	return target
+	return target, false
 }
 
 // keepSpares returns the first target and stores the others. Those in
@@ -169,7 +176,11 @@ func (l *Layer) requestUndelivered(req *parser.Message, to parser.Flow) {
 	case t.flow.Tentative:
 		t.flow.Transport, t.flow.Tentative = parser.UDP, false
 		l.refusingTCP.add(t.flow, l.now.Add(tcpRefusalMemory))
-		l.transmit(t)
+		if t.state == trying && t.cancelling { // it would ring only to be cancelled
+			l.fail(t, Unreachable)
+		} else {
+			l.transmit(t)
+		}
 	case l.canFailOver(t):
 		l.nextTarget(t)
 	case t.state == trying:

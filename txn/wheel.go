@@ -30,8 +30,9 @@ const (
 type Wheel struct {
 	timers slab.Column[timer]
 	heads  [wheelSlots + 1]uint32
-	filled [wheelSlots/64 + 1]uint64
-	cursor Time // the next tick to look at
+	filled [wheelSlots/64 + 1]uint64    // a bit for each slot
+	groups [wheelSlots/64/64 + 1]uint64 // a bit for each word of filled
+	cursor Time                         // the next tick to look at
 	count  int
 }
 
@@ -74,6 +75,7 @@ func (w *Wheel) link(id uint32, t *timer, slot uint32) {
 	}
 	w.heads[slot] = id
 	w.filled[slot/64] |= 1 << (slot % 64)
+	w.groups[slot/64/64] |= 1 << (slot / 64 % 64)
 }
 
 func (w *Wheel) unlink(t *timer) {
@@ -83,7 +85,10 @@ func (w *Wheel) unlink(t *timer) {
 	if t.prev != 0 {
 		w.timers.At(t.prev).next = t.next
 	} else if w.heads[t.slot] = t.next; t.next == 0 {
-		w.filled[t.slot/64] &^= 1 << (t.slot % 64)
+		word := t.slot / 64
+		if w.filled[word] &^= 1 << (t.slot % 64); w.filled[word] == 0 {
+			w.groups[word/64] &^= 1 << (word % 64)
+		}
 	}
 }
 
@@ -122,11 +127,15 @@ func (w *Wheel) collect(slot uint32, last Time) {
 
 // nextFilled returns the first tick from the cursor on whose slot holds a timer.
 func (w *Wheel) nextFilled() Time {
-	for at := w.cursor; w.count > 0 && at < w.cursor+wheelSlots; at = (at | 63) + 1 {
+	for at := w.cursor; w.count > 0 && at < w.cursor+wheelSlots; {
 		slot := uint32(at % wheelSlots)
 		if filled := w.filled[slot/64] >> (slot % 64); filled != 0 {
 			return at + Time(bits.TrailingZeros64(filled))
 		}
+		// On to the group's next word that has a timer, or else to the next group.
+		word := slot / 64 % 64
+		skip := min(bits.TrailingZeros64(w.groups[slot/64/64]>>word>>1), int(63-word))
+		at = (at | 63) + 1 + Time(64*skip)
 	}
 	return Never
 }

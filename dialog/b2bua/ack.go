@@ -49,7 +49,11 @@ func (e *Engine) acknowledge(c *call, r *relay, ack *parser.Message) {
 }
 
 // keepDecline prepares for the case that we must acknowledge an offer ourselves.
-func (e *Engine) keepDecline(r *relay, resp *parser.Message) {
+func (e *Engine) keepDecline(r *relay, b *bridge, resp *parser.Message) {
+	// After an offer in a reliable 1xx, SDP in the 2xx is no new one (RFC 3261 §13.2.1).
+	if m := &b.reliable; m.invite == r.self && m.described {
+		r.lateOffer = false
+	}
 	if r.lateOffer {
 		r.decline = e.texts.Put(e.declineOffer(resp))
 	}

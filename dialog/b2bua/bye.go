@@ -15,21 +15,21 @@ func (e *Engine) onBYE(c *call, b *bridge, from Side, a *txn.Arrival) {
 	case c.phase == settingUp:
 		e.txns.Conclude(a)
 		e.onEarlyBYE(c, b, from, a.Request)
-	case from == Caller && c.challenged && (c.phase == established || c.byeRefused):
-		// The callee may ask for credentials again, which only the caller can give.
+	case c.challenged[from] && (from == Caller || c.setup == 0) && (c.phase == established || c.byeRefused):
+		// The far side may ask for credentials again, which only the sender can give.
+		r := e.serve(c, a, from)
+		e.editBYE(c, from, a.Request)
 		if c.byeRefused = false; c.phase == established {
 			e.endSession(c, HungUp)
 		}
-		c.owesBYE = false
-		e.editBYE(c, from, a.Request)
-		e.passRequest(c, b, from, a)
+		e.passRequest(c, r, b, a.Request)
 	case c.phase == over: // it has crossed ours: RFC 5407 §3.2.1
 		e.txns.Conclude(a)
 		c.owesBYE = c.owesBYE && from != Caller
 	default:
 		e.txns.Conclude(a)
-		e.endSession(c, HungUp)
 		e.editBYE(c, from, a.Request)
+		e.endSession(c, HungUp)
 		e.sendBYE(c, b, from.other(), a.Request)
 	}
 }

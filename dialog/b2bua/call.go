@@ -53,7 +53,7 @@ type Limits struct {
 // SetLimits sets the limits of the attempt that is about to be made.
 func (c Call) SetLimits(limits Limits) { c.c.limits = limits }
 
-// Redial, called from Failed, starts another attempt. It returns the initial
+// Redial starts another attempt, when called from Failed. It returns the initial
 // request as Route first saw it, to be edited and sent when Failed returns nil.
 // At any other time it returns nil.
 func (c Call) Redial() *parser.Message { return c.e.redial(c.c) }
@@ -109,10 +109,10 @@ type call struct {
 	attempts   uint8
 	openRelays uint8
 
-	ringing    bool // the attempt has had a 101-199
+	challenged [2]bool // by Side: a request had credentials, so a BYE may need them too
+	byeRefused bool    // and one did
+	ringing    bool    // the attempt has had a 101-199
 	answered   bool
-	challenged bool // the INVITE had credentials, so a BYE may need them too
-	byeRefused bool // and one did
 	owesBYE    bool // to the caller
 	mayRedial  bool
 	panicked   bool

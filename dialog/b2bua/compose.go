@@ -79,7 +79,7 @@ func (e *Engine) send(c *call, r *relay, req *txn.Request) {
 // if it has been closed, or if the response ends the call's setup in failure.
 func (e *Engine) passResponse(r *relay, b *bridge, resp *parser.Message, rseq uint32) {
 	if resp.Status == parser.StatusServiceUnavailable {
-		e.refuse(r.server, nextHopUnavailable)
+		e.txns.Respond(r.server, e.insteadOf503(r, resp))
 		return
 	}
 	out := e.newResponse(resp.Status)

@@ -29,8 +29,15 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 	default:
 		if refusal := e.checkInDialog(c, b, from, req); refusal != nil {
 			e.refuse(e.txns.Serve(a, 0), refusal)
+			break
+		}
+		r := e.serve(c, a, from) // first, since responses repeat the request as it came
+		r.formsDialog = forms
+		if refusal := e.askCross(c, Crossing{Message: req, From: from}); refusal != nil {
+			e.refuse(r.server, refusal)
+			e.closeRelay(c, r)
 		} else {
-			e.passRequest(c, b, from, a).formsDialog = forms
+			e.passRequest(c, r, b, req)
 		}
 	}
 	e.reap(c)
@@ -38,7 +45,8 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 
 func (e *Engine) checkInDialog(c *call, b *bridge, from Side, req *parser.Message) *Refusal {
 	// A subscription outlives the call that it began in (RFC 5057 §2).
-	inSubscription := c.subscribed() && (req.Method == parser.NOTIFY || req.Method == parser.SUBSCRIBE)
+	inSubscription := c.subscribed() && (req.Method == parser.NOTIFY || req.Method == parser.SUBSCRIBE ||
+		req.Method == parser.REFER && c.method != parser.INVITE) // a further one: RFC 3515 §2.4.6
 	inSession := c.method == parser.INVITE && c.phase != over && !b.hungUp
 	switch {
 	case !inSession && !inSubscription || !e.dialogs.Get(b.dialogs[Callee]).Established:
@@ -51,17 +59,13 @@ func (e *Engine) checkInDialog(c *call, b *bridge, from Side, req *parser.Messag
 	if refusal := e.checkContent(req); refusal != nil && !c.limits.Exempt {
 		return refusal
 	}
-	var refusal *Refusal
 	switch req.Method {
 	case parser.INVITE:
-		refusal = e.checkReinvite(c, from)
+		return e.checkReinvite(c, from)
 	case parser.PRACK:
-		refusal = e.checkPRACK(b, from, req)
+		return e.checkPRACK(b, from, req)
 	}
-	if refusal != nil {
-		return refusal
-	}
-	return e.askCross(c, Crossing{Message: req, From: from})
+	return nil
 }
 
 // checkReinvite allows one INVITE at a time (RFC 3261 §14.2).
@@ -81,20 +85,18 @@ func (e *Engine) checkReinvite(c *call, from Side) *Refusal {
 }
 
 // passRequest sends a request on to the other side.
-func (e *Engine) passRequest(c *call, b *bridge, from Side, a *txn.Arrival) *relay {
-	req, to := a.Request, b.dialogs[from.other()]
-	r := e.serve(c, a, from)
-	r.bridge, r.outSeq = b.self, e.nextSeq(c, b, from.other())
+func (e *Engine) passRequest(c *call, r *relay, b *bridge, req *parser.Message) {
+	to := r.from.other()
+	r.bridge, r.outSeq = b.self, e.nextSeq(c, b, to)
 	if refreshesTarget(req.Method) {
 		r.target = e.texts.Put(e.dialogs.Contact(req))
 	}
 	e.prepareRelay(c, r, req)
-	out := e.newRequest(to, req.Method, r.outSeq, req)
+	out := e.newRequest(b.dialogs[to], req.Method, r.outSeq, req)
 	if req.Method == parser.PRACK {
 		out.Headers = e.mapRAck(out.Headers, b, req)
 	}
 	e.send(c, r, out)
-	return r
 }
 
 // prepareRelay notes what a request will mean once it is answered, and adapts it to the other leg.
@@ -132,6 +134,7 @@ func (e *Engine) onDialogResponse(c *call, r *relay, resp *parser.Message) {
 }
 
 func (e *Engine) onReinviteProgress(c *call, r *relay, b *bridge, resp *parser.Message) {
+	r.progressed = true
 	rseq, fresh := e.mapRSeq(r, b, resp)
 	if !fresh {
 		return
@@ -144,7 +147,8 @@ func (e *Engine) onReinviteProgress(c *call, r *relay, b *bridge, resp *parser.M
 		return
 	}
 	if rseq != 0 { // RFC 6141 §4.6, §4.7
-		e.refreshTargets(r, b, resp)
+		e.retargetResponder(r, b, resp)
+		e.retargetSender(r, b)
 	}
 	e.passResponse(r, b, resp, rseq)
 }
@@ -152,11 +156,12 @@ func (e *Engine) onReinviteProgress(c *call, r *relay, b *bridge, resp *parser.M
 // passFinalResponse reports whether the relay is done with, as it is unless it waits for an ACK.
 func (e *Engine) passFinalResponse(c *call, r *relay, b *bridge, resp *parser.Message) (done bool) {
 	success := resp.Status.Success()
-	if success && b != nil && refreshesTarget(r.method) {
-		e.refreshTargets(r, b, resp)
+	refreshed := success && b != nil && refreshesTarget(r.method)
+	if refreshed {
+		e.retargetResponder(r, b, resp)
 	}
 	if success && r.method == parser.INVITE {
-		e.keepDecline(r, resp)
+		e.keepDecline(r, b, resp)
 	}
 	e.settleSubscription(c, r, resp)
 	refusal := e.askCross(c, Crossing{Message: resp, From: r.from.other()})
@@ -167,7 +172,10 @@ func (e *Engine) passFinalResponse(c *call, r *relay, b *bridge, resp *parser.Me
 		e.refuse(r.server, refusal)
 		return true
 	}
-	if success && refreshesSession(r.method) && c.phase == established {
+	if refreshed {
+		e.retargetSender(r, b)
+	}
+	if refreshed && refreshesSession(r.method) && c.phase == established {
 		e.restartSessionTimer(c, r, resp)
 	}
 	if r.method == parser.BYE {
@@ -178,18 +186,25 @@ func (e *Engine) passFinalResponse(c *call, r *relay, b *bridge, resp *parser.Me
 	return !r.answered
 }
 
-func (e *Engine) refreshTargets(r *relay, b *bridge, resp *parser.Message) {
+func (e *Engine) retargetSender(r *relay, b *bridge) {
 	e.dialogs.Retarget(b.dialogs[r.from], e.texts.Bytes(r.target))
 	e.texts.Free(&r.target) // a later request may bring a newer one
+}
+
+func (e *Engine) retargetResponder(r *relay, b *bridge, resp *parser.Message) {
 	e.dialogs.Retarget(b.dialogs[r.from.other()], e.dialogs.Contact(resp))
 }
 
 func (e *Engine) onDialogFailure(c *call, r *relay, kind FailureKind) {
-	if r.server != 0 {
-		e.settleSubscription(c, r, nil)
+	e.settleSubscription(c, r, nil)
+	switch {
+	case r.cancelled:
+		e.txns.Respond(r.server, e.newResponse(parser.StatusRequestTerminated))
+	case r.server != 0:
 		e.refuse(r.server, failureRefusals[kind])
 	}
-	e.finishRelay(c, r, kind == Timeout || kind == Unreachable && r.server == 0)
+	// A party that is only slow to accept a re-INVITE is still in the call.
+	e.finishRelay(c, r, kind == Timeout && !r.progressed || kind == Unreachable && r.server == 0)
 }
 
 // finishRelay closes a relay, and with it the call if the far side's dialog is

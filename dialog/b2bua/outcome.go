@@ -44,7 +44,7 @@ func (e *Engine) onAnswer(c *call, r *relay, resp *parser.Message, from parser.F
 	b := e.bridgeFor(c, resp, from)
 	e.closeBridges(c, b)
 	r.bridge, c.answer = b.self, r.client
-	e.keepDecline(r, resp)
+	e.keepDecline(r, b, resp)
 	if b.hungUp { // the answer crossed our BYE: RFC 5407 §3.1.3
 		e.acknowledge(c, r, nil)
 		e.cancelSetup(c, nil)
@@ -97,7 +97,9 @@ func (e *Engine) attemptFailed(c *call, failure Failure) {
 	case failure.Kind != Rejected:
 		e.refuseSetup(c, Refused, standard)
 	case failure.Response.Status == parser.StatusServiceUnavailable:
-		e.refuseSetup(c, Refused, nextHopUnavailable)
+		e.respondOwn(c, r, e.insteadOf503(r, failure.Response))
+		e.closeRelay(c, r)
+		e.end(c, Refused)
 	case e.askCross(c, Crossing{failure.Response, Callee, true}) == internalError:
 		e.refuseSetup(c, Refused, internalError)
 	default:
@@ -118,6 +120,9 @@ func (e *Engine) abandonAttempt(c *call, r *relay, cancelHeaders []byte) {
 
 // refuseSetup ends a call that has no final response yet.
 func (e *Engine) refuseSetup(c *call, why Ending, refusal *Refusal) {
+	if refusal == internalError {
+		why = Panicked
+	}
 	r := e.relays.Get(c.setup)
 	e.abandonAttempt(c, r, e.reasonFor(refusal))
 	e.respondOwn(c, r, e.refusalResponse(refusal, e.txns.Flow(r.server)))

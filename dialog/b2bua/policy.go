@@ -27,7 +27,8 @@ type Policy interface {
 
 	// Cross sees every later request and response of a call on its way to the
 	// other leg, and may edit it. A refusal fails that transaction; ACK, BYE and
-	// failure responses cross regardless.
+	// failure responses cross regardless. Edits to the headers that belong to
+	// one leg, such as From and To, do not cross.
 	Cross(call Call, crossing Crossing) *Refusal
 
 	// Failed says that the initial request has failed. The policy may try again

@@ -17,6 +17,7 @@ type reliableResponses struct {
 	theirs, ours  uint32 // the first RSeq on the leg that answers, and on the other
 	sent, acked   uint32 // how many responses have crossed, and have had their PRACK
 	sender        Side   // of the INVITE
+	described     bool   // one of them had the offer that the INVITE lacked
 }
 
 // mapRSeq returns the RSeq for a provisional response on the other leg, or 0
@@ -35,6 +36,7 @@ func (e *Engine) mapRSeq(r *relay, b *bridge, resp *parser.Message) (rseq uint32
 	switch nth := theirs - m.theirs; {
 	case nth == m.sent:
 		m.sent++
+		m.described = m.described || r.lateOffer && sessionDescription(resp) != nil
 	case nth != m.sent-1 || m.acked == m.sent || r.repeating == b.self:
 		// Out of order (RFC 3262 §4), or a repeat that needs no help. The server
 		// transaction repeats only its latest response, so those of other forks do cross.

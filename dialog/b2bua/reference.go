@@ -91,9 +91,12 @@ func (e *Engine) translate(req *parser.Message, ref reference) bool {
 	}
 	b, side := e.bridgeOf(id)
 	twin := e.dialogs.Get(b.dialogs[side.other()])
+	if !twin.Established { // only we have responded so far
+		return false
+	}
 
-	value := append(e.value[:0], twin.CallID...)
-	value = append(append(append(append(value, ';'), recipient...), '='), twin.RemoteTag...)
+	value := append(append(e.value[:0], twin.CallID...), ';')
+	value = append(append(append(value, recipient...), '='), twin.RemoteTag...)
 	value = twin.LocalTag.Append(append(append(append(value, ';'), sender...), '='))
 	e.value = params.AppendExcept(value, recipient, sender)
 	switch ref {

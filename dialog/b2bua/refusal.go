@@ -91,7 +91,17 @@ func (e *Engine) refuse(s txn.Server, refusal *Refusal) {
 	e.txns.Respond(s, e.refusalResponse(refusal, e.txns.Flow(s)))
 }
 
+// insteadOf503 returns the response for a 503 from the far side, which keeps its Reason (RFC 6432).
+func (e *Engine) insteadOf503(r *relay, unavailable *parser.Message) *txn.Response {
+	resp := e.refusalResponse(nextHopUnavailable, e.txns.Flow(r.server))
+	resp.Headers = unavailable.AppendLines(resp.Headers, parser.HeaderReason)
+	return resp
+}
+
 func (e *Engine) refusalResponse(refusal *Refusal, flow parser.Flow) *txn.Response {
+	if refusal.Status < 300 || refusal.Status > 699 { // it would leave the transaction open for ever
+		refusal = internalError
+	}
 	e.counts.Refused[refusal.Cause]++
 	resp := e.newResponse(refusal.Status)
 	h := append(append(append(resp.Headers, "Warning: 399 "...), e.net.Address(flow)...), ' ')

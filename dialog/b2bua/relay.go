@@ -29,6 +29,8 @@ type relay struct {
 	from         Side
 	formsDialog  bool
 	lateOffer    bool
+	progressed   bool // a re-INVITE that has had a 101-199
+	cancelled    bool // a re-INVITE that its sender has given up
 	answered     bool // an INVITE whose 2xx has crossed
 	acknowledged bool // and has had its ACK on the far side
 }
@@ -46,6 +48,9 @@ func (e *Engine) serve(c *call, a *txn.Arrival, from Side) *relay {
 	req := a.Request
 	r := e.newRelay(c, req.Method, from)
 	r.server, r.inSeq = e.txns.Serve(a, txn.Owner(r.self)), req.CSeq
+	if req.Has(parser.HeaderAuthorization) || req.Has(parser.HeaderProxyAuthorization) {
+		c.challenged[from] = true
+	}
 	if req.Method == parser.INVITE {
 		trying := e.newResponse(parser.StatusTrying)
 		trying.Headers = req.AppendLines(trying.Headers, parser.HeaderTimestamp) // RFC 3261 §8.2.6.1
@@ -139,6 +144,7 @@ func (u *transactionUser) Cancelled(owner txn.Owner, cancel *parser.Message) {
 		e.reap(c)
 	} else {
 		// The far side decides how a re-INVITE ends, so that both ends agree (RFC 6141 §3.8).
+		r.cancelled = true
 		e.txns.Cancel(r.client, e.value)
 	}
 }

@@ -67,7 +67,9 @@ func (e *Engine) takeOwnRoute(req *parser.Message) {
 		return
 	}
 	local := e.net.IsLocal(own.URI.Host, own.URI.Port)
-	if uri := &req.URI; !local && uri.IsSIP() && (uri.Params.Has("lr") || uri.User == nil && e.net.IsLocal(uri.Host, uri.Port)) {
+	// What a strict router left in Route may be a user at our own address.
+	isHop := local && (own.URI.User == nil || own.URI.Params.Has("lr"))
+	if uri := &req.URI; !isHop && uri.IsSIP() && (uri.Params.Has("lr") || uri.User == nil && e.net.IsLocal(uri.Host, uri.Port)) {
 		e.undoStrictRouting(req)
 		return
 	}
@@ -107,7 +109,6 @@ func (e *Engine) begin(a *txn.Arrival) {
 	h, c := e.calls.New()
 	c.self, c.method, c.source, c.generation = h, req.Method, a.From, e.sweep.generation
 	c.request = e.texts.Put(req.Bytes())
-	c.challenged = req.Has(parser.HeaderAuthorization) || req.Has(parser.HeaderProxyAuthorization)
 	c.name = [...]uint64{mint.Hash(0, req.CallID), mint.Hash(mint.Hash(0, req.From.Tag), req.URI.Text)}
 	lot, _ := mint.Derive(c.name[0], c.name[1])
 	c.lot = uint64(lot)
