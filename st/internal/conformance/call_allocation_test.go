@@ -1,0 +1,272 @@
+//go:build !race
+
+package conformance
+
+import (
+	"bytes"
+	"cmp"
+	"net/netip"
+	"os"
+	"regexp"
+	"runtime"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/sim"
+	"github.com/trunkline-sip/trunkline/st/internal/state"
+	"github.com/trunkline-sip/trunkline/st/internal/wire"
+)
+
+// warmCase is a call that must make no allocation.
+type warmCase struct {
+	name   string
+	script []warmStep
+	// node and pbx are appended to wire.BaseNode and wire.Acme.
+	node, pbx string
+	// edits are pairs of old and new text for the INVITE of parser/testdata.
+	edits []string
+}
+
+var asOriginating = []string{"sescase=term", "sescase=orig", "INVITE sip:+4687190123", "INVITE sip:+46705550123"}
+
+var warmCases = []warmCase{
+	{name: "terminating", script: answeredCall},
+	{name: "originating", script: answeredCall, edits: asOriginating},
+	{name: "emergency", script: answeredCall, edits: []string{"INVITE " + extension, "INVITE urn:service:sos"}},
+	{name: "PRACK", script: callWithPRACK},
+	{name: "re-INVITE", script: callWithReinvite},
+	{name: "cancelled", script: cancelledCall},
+	{name: "busy", script: busyCall},
+	{name: "refused", script: refusedCall("403"), pbx: "blocked: true\n"},
+	{name: "malformed", script: refusedCall("400"), edits: []string{"Max-Forwards: 67", "Max-Forwards: many"}},
+	{name: "header rules", script: answeredCall, pbx: `headers: {to_pbx: {drop: [Allow], add: ["X-Trunk: 1"]}}` + "\n"},
+}
+
+// warmStep is a message to the node, and the methods and codes of what the node must then send.
+type warmStep struct{ text, want string }
+
+// The texts hold {n}, the number of the call, and the latest of the node's own
+// choices: {call}, {from} and {branch} of its INVITE, {other} for the branch of
+// its other requests, and {to} and {rseq} of its responses.
+const (
+	theInvite = ""
+
+	upstream = "Max-Forwards: 70\r\nFrom: \"Caller\" <sip:+46701234567@ims.example;user=phone>;tag=f{n}\r\nCall-ID: {n}@192.0.2.10\r\n"
+	noBody   = "Content-Length: 0\r\n\r\n"
+)
+
+var (
+	withSDP = "Content-Type: application/sdp\r\nContent-Length: " + strconv.Itoa(len(wire.SDP(1))) + "\r\n\r\n" + wire.SDP(1)
+
+	invited = warmStep{theInvite, "100 INVITE"}
+	ringing = warmStep{calleeSends("180", "{branch}", "1 INVITE", noBody), "180"}
+	hangUp  = []warmStep{{callerSends("BYE", "9", "b", noBody), "200 BYE"}, {calleeSends("200", "{other}", "9 BYE", noBody), ""}}
+	pickUp  = []warmStep{{calleeSends("200", "{branch}", "1 INVITE", withSDP), "200"}, {callerSends("ACK", "1", "a", noBody), "ACK"}}
+
+	answeredCall  = slices.Concat([]warmStep{invited, ringing}, pickUp, hangUp) // 6 messages in, 7 out
+	callWithPRACK = slices.Concat([]warmStep{
+		invited,
+		{calleeSends("183", "{branch}", "1 INVITE", "Require: 100rel\r\nRSeq: 1\r\n"+withSDP), "183"},
+		{callerSends("PRACK", "2", "p", "RAck: {rseq} 1 INVITE\r\n"+noBody), "PRACK"},
+		{calleeSends("200", "{other}", "2 PRACK", noBody), "200"},
+	}, pickUp, hangUp)
+	callWithReinvite = slices.Concat([]warmStep{invited}, pickUp, []warmStep{
+		{callerSends("INVITE", "2", "r", "Contact: <sip:moved@192.0.2.10>\r\n"+withSDP), "100 INVITE"},
+		{calleeSends("200", "{branch}", "2 INVITE", withSDP), "200"},
+		{callerSends("ACK", "2", "s", noBody), "ACK"},
+	}, hangUp)
+	cancelledCall = []warmStep{
+		invited, ringing,
+		{strings.Replace(callerSends("CANCEL", "1", "i", noBody), ";tag={to}", "", 1), "200 487 CANCEL"},
+		{calleeSends("200", "{branch}", "1 CANCEL", noBody), ""},
+		{calleeSends("487", "{branch}", "1 INVITE", noBody), "ACK"},
+		{callerSends("ACK", "1", "i", noBody), ""},
+	}
+	busyCall = []warmStep{invited, {calleeSends("486", "{branch}", "1 INVITE", noBody), "ACK 486"}, {callerSends("ACK", "1", "i", noBody), ""}}
+)
+
+func refusedCall(status string) []warmStep {
+	if status != "400" { // which keeps no state, and so has no 100
+		status = "100 " + status
+	}
+	return []warmStep{{theInvite, status}, {callerSends("ACK", "1", "i", noBody), ""}}
+}
+
+// callerSends returns a request in the call. The branch of the INVITE is "i".
+func callerSends(method, cseq, branch, rest string) string {
+	return method + " " + nodeContact + " SIP/2.0\r\nVia: SIP/2.0/UDP 192.0.2.21:5060;branch=z9hG4bK" + branch + "{n}\r\n" +
+		upstream + "To: <" + extension + ">;tag={to}\r\nCSeq: " + cseq + " " + method + "\r\n" + rest
+}
+
+func calleeSends(status, branch, cseq, rest string) string {
+	return "SIP/2.0 " + status + " Scripted\r\nVia: SIP/2.0/UDP 127.0.0.1:5060;branch=z9hG4bK" + branch + ";rport=5060\r\n" +
+		"From: \"Caller\" <sip:+46701234567@ims.example;user=phone>;tag={from}\r\nTo: <" + extension + ">;tag=t{n}\r\n" +
+		"Call-ID: {call}\r\nCSeq: " + cseq + "\r\nRecord-Route: <sip:scscf.ims.example;lr>\r\nContact: <sip:pbx@192.0.2.30>\r\n" + rest
+}
+
+// warmRig is one shard with its services, and a network and peers that do not allocate.
+type warmRig struct {
+	testing.TB
+	engine *b2bua.Engine
+	now    time.Time
+	steps  []func()
+	calls  int64
+
+	n, call, from, branch, other, to, rseq []byte
+	in, out, sent                          []byte
+}
+
+var (
+	warmPeer    = parser.NewFlow(parser.UDP, netip.MustParseAddrPort("127.0.0.1:5070"))
+	warmAddress = []byte("127.0.0.1:5060")
+)
+
+func newWarmRig(tb testing.TB, c warmCase) *warmRig {
+	cfg, err := wire.LoadConfig(wire.BaseNode+c.node, wire.Acme+c.pbx)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	file, err := os.ReadFile("../../../parser/testdata/ims-invite.sip")
+	if err != nil {
+		tb.Fatal(err)
+	}
+	numbered := []string{"7c1e9a40d3b25f68", "i{n}", "5d1f83a9", "f{n}", "6f0c2b7e-41d9-4a53-9c18-e27b5a90d4f1", "{n}"}
+	invite := string(file)
+	for edit := range slices.Chunk(slices.Concat(numbered, c.edits), 2) {
+		if !strings.Contains(invite, edit[0]) {
+			tb.Fatalf("the INVITE has no %q", edit[0])
+		}
+		invite = strings.Replace(invite, edit[0], edit[1], 1)
+	}
+
+	r := &warmRig{TB: tb, now: sim.Epoch, out: make([]byte, parser.MaxMessage)}
+	settings := chain.EngineConfig(cfg)
+	settings.Transactions.Secret = [32]byte{1}
+	r.engine = b2bua.NewEngine(settings, r, chain.NewPolicy(state.New(cfg, r.now)))
+	for _, step := range c.script {
+		r.steps = append(r.steps, r.compile(cmp.Or(step.text, invite), step.want))
+	}
+	return r
+}
+
+func (r *warmRig) compile(text, want string) func() {
+	values := map[string]*[]byte{
+		"{n}": &r.n, "{call}": &r.call, "{from}": &r.from, "{branch}": &r.branch, "{other}": &r.other, "{to}": &r.to, "{rseq}": &r.rseq,
+	}
+	var pieces []*[]byte
+	for _, piece := range regexp.MustCompile(`\{\w+\}|[^{]+`).FindAllString(text, -1) {
+		pieces = append(pieces, cmp.Or(values[piece], new([]byte(piece))))
+	}
+	return func() {
+		r.in, r.sent = r.in[:0], r.sent[:0]
+		for _, piece := range pieces {
+			r.in = append(r.in, *piece...)
+		}
+		r.engine.Receive(r.now, r.in, warmPeer)
+		r.engine.Advance(r.now)
+		if string(bytes.TrimSpace(r.sent)) != want {
+			r.Fatalf("the node sent %q, want %q, for\n%s", r.sent, want, r.in)
+		}
+	}
+}
+
+// place makes calls, with a pause after each.
+func (r *warmRig) place(calls int, pause time.Duration) {
+	for range calls {
+		r.calls++
+		r.n = strconv.AppendInt(r.n[:0], 1e15+r.calls, 10)
+		for _, step := range r.steps {
+			step()
+		}
+		r.now = r.now.Add(pause)
+	}
+}
+
+// warm makes calls until the tables stop growing, which is once 64*T1 has passed.
+func (r *warmRig) warm(pause time.Duration) { r.place(int(40*time.Second/pause), pause) }
+
+func (r *warmRig) Send(msg []byte, _ parser.Flow) {
+	name, isResponse := bytes.CutPrefix(msg, []byte("SIP/2.0 "))
+	name = name[:bytes.IndexByte(name, ' ')]
+	r.sent = append(append(r.sent, name...), ' ')
+	switch {
+	case string(name) == "INVITE":
+		copyField(&r.branch, msg, "=z9hG4bK", ';')
+		copyField(&r.call, msg, "Call-ID: ", '\r')
+		copyField(&r.from, msg, ";tag=", '\r')
+	case !isResponse:
+		copyField(&r.other, msg, "=z9hG4bK", ';')
+	case string(name) != "100":
+		copyField(&r.to, msg, "3@ims.example;user=phone>;tag=", '\r')
+		if string(name) == "183" {
+			copyField(&r.rseq, msg, "RSeq: ", '\r')
+		}
+	}
+}
+
+func copyField(dst *[]byte, msg []byte, after string, end byte) {
+	if _, value, found := bytes.Cut(msg, []byte(after)); found {
+		*dst = append((*dst)[:0], value[:bytes.IndexByte(value, end)]...)
+	}
+}
+
+func (r *warmRig) Locate(dst []parser.Flow, _ *parser.URI, _, _ uint64) ([]parser.Flow, bool) {
+	return append(dst, warmPeer), false
+}
+
+func (r *warmRig) Buffer() []byte                   { return r.out[:0] }
+func (*warmRig) Address(parser.Flow) []byte         { return warmAddress }
+func (*warmRig) IsLocal(host []byte, _ uint16) bool { return string(host) == "st-as.ims.example" }
+func (*warmRig) Overloaded() bool                   { return false }
+
+func (r *warmRig) Forward([]byte, parser.Flow, parser.Affinity, uint8) {
+	r.Fatal("the rig has no other shard")
+}
+
+func TestWarmCallsDoNotAllocate(t *testing.T) {
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	for _, c := range warmCases {
+		t.Run(c.name, func(t *testing.T) {
+			r := newWarmRig(t, c)
+			const calls, pause = 3000, 32 * time.Millisecond
+			r.warm(pause / 4) // so that no part of a hash table fills up later by chance
+			r.warm(pause)
+			held := r.engine.Usage()
+			// AllocsPerRun would round a rare allocation down to none.
+			mallocs := func() uint64 {
+				var before, after runtime.MemStats
+				runtime.ReadMemStats(&before)
+				r.place(calls, pause)
+				runtime.ReadMemStats(&after)
+				return after.Mallocs - before.Mallocs
+			}
+			// The count is of the whole process, so the runtime's own may need a second try.
+			if first := mallocs(); first > 0 && mallocs() > 0 {
+				t.Errorf("%d allocations in %d calls", first, calls)
+			}
+			if now := r.engine.Usage(); now.Transactions != held.Transactions || now.Parts != 0 {
+				t.Errorf("the engine held %+v, and now holds %+v", held, now)
+			}
+		})
+	}
+}
+
+// BenchmarkCall times whole calls in memory, with the little that their peers cost.
+func BenchmarkCall(b *testing.B) {
+	for _, c := range warmCases {
+		b.Run(c.name, func(b *testing.B) {
+			r := newWarmRig(b, c)
+			r.warm(time.Millisecond)
+			b.ReportAllocs()
+			for b.Loop() {
+				r.place(1, time.Millisecond)
+			}
+		})
+	}
+}
