@@ -4,7 +4,6 @@ package sim
 
 import (
 	"bytes"
-	"container/heap"
 	"net/netip"
 	"time"
 
@@ -46,6 +45,7 @@ type Network struct {
 	scheduled uint64
 	deadlines []time.Time
 	listeners map[endpoint]func(Packet)
+	received  []byte
 }
 
 type endpoint struct {
@@ -80,7 +80,12 @@ func (n *Network) Send(text []byte, from parser.Flow) {
 		from.ConnPort = from.Port
 	}
 	n.carry(Packet{Text: text, Peer: from}, func() {
-		n.onOwner(text, func(e *b2bua.Engine) { e.Receive(n.now, text, from) })
+		// As on a real loop, the buffer is the engine's only until it returns.
+		n.received = append(n.received[:0], text...)
+		n.onOwner(text, func(e *b2bua.Engine) {
+			e.Receive(n.now, n.received, from)
+			clear(n.received)
+		})
 	})
 }
 
@@ -121,7 +126,7 @@ func (n *Network) OnShard(shard int, f func(*b2bua.Engine)) {
 // After schedules f. Events of the same instant run in the order that they were scheduled.
 func (n *Network) After(delay time.Duration, f func()) {
 	n.scheduled++
-	heap.Push(&n.events, event{n.now.Add(delay), n.scheduled, f})
+	n.events.push(event{n.now.Sub(Epoch) + delay, n.scheduled, f})
 }
 
 // Run lets so much time pass. With 0 it delivers only what takes no time.
@@ -134,9 +139,9 @@ func (n *Network) Run(d time.Duration) {
 			}
 		}
 		switch {
-		case len(n.events) > 0 && n.events[0].at.Before(at):
-			next := heap.Pop(&n.events).(event)
-			n.now = next.at
+		case len(n.events) > 0 && Epoch.Add(n.events[0].at).Before(at):
+			next := n.events.pop()
+			n.now = Epoch.Add(next.at)
 			next.run()
 		case shard >= 0:
 			if at.After(n.now) {

@@ -1,0 +1,47 @@
+// Package simulation tests the engine and the services with whole calls between
+// autonomous agents, on a faulty network in virtual time. A seed decides
+// everything: the node, its peers, the network and the calls.
+//
+//	go test ./st/internal/simulation                          thousands of seeds
+//	go test ./st/internal/simulation -v -seed 17              one, with its trace
+//	go test ./st/internal/simulation -v -seed 17 -call 2      one call's messages in full
+//	go test ./st/internal/simulation -v -run Soak -soak -timeout 1h
+//
+// # What must hold
+//
+// The agents check each message as it comes. Besides that, the ends agree:
+//
+//   - Every request gets one final response. It is the far end's own, or one of
+//     the node's for which the run shows a cause.
+//   - When one end leaves a dialog, the other follows: within seconds if the
+//     network did not touch the call, or else within four timeouts.
+//   - No answered call ends unless a user hangs up, the node is locked, or it
+//     reaches the maximum length.
+//   - Whenever neither end is changing the session, both have the same version.
+//
+// A call is excused from agreeing, but not from the checks on each message,
+// from the moment that the run records one of three facts:
+//
+//   - An end has vanished.
+//   - A message that is repeated until its reply went unanswered for 64*T1,
+//     though every sender kept to its schedule and every receiver replied to
+//     each copy, so that only the network can be to blame.
+//   - The node refused one copy of an INVITE without keeping state, while it
+//     was locked or overloaded, and took a later copy (RFC 3261 §8.2.7).
+//
+// A PRACK, a session refresh and the cancelling of an INVITE each fit several
+// round trips into one timeout, which for a refresh may be only 15 s. One that
+// is overdue is excused, and the call with it, if the call's packets were lost
+// or held up at least three times in the last 64*T1.
+//
+// Once the agents are done, the node must free everything within two timeouts,
+// or within a few minutes after an excused call. It may keep until the maximum
+// length only an excused call whose end it was never told of.
+//
+// # Adding a service
+//
+// Write its settings in world_test.go, have calls_test.go make calls that meet
+// it, and add its refusal to gates in outcome_test.go. A service that sends a
+// call elsewhere changes the call's destinations. The test fails unless each
+// refusal occurs.
+package simulation
