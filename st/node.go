@@ -11,6 +11,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
@@ -41,6 +42,7 @@ type Node struct {
 	panics  *panicLog
 	sip     *transport.Server
 	shards  []*shard
+	shared  b2bua.Shared
 	prober  *probe.Prober
 	admin   *admin.Server
 
@@ -112,9 +114,7 @@ func (n *Node) transportConfig() transport.Config {
 		TLS:            cfg.SIP.TLS.Config,
 		DNSServers:     cfg.DNS.Servers,
 		Logger:         n.log,
-		Trusted: func(source netip.Addr) bool {
-			return chain.IsTrusted(n.state.Config(), netip.AddrPortFrom(source, 0))
-		},
+		Trusted: func(source netip.AddrPort) bool { return chain.IsTrusted(n.state.Config(), source) },
 	}
 	for _, l := range cfg.SIP.Listen {
 		settings.Listen = append(settings.Listen, transport.Listener(l))

@@ -20,6 +20,7 @@ type shard struct {
 
 func (n *Node) newShard(loop *transport.Loop) transport.Handler {
 	settings := chain.EngineConfig(n.started)
+	settings.Shared = &n.shared
 	settings.OnPanic = n.panics.report
 	s := &shard{loop: loop, policy: chain.NewPolicy(n.state)}
 	s.Engine = b2bua.NewEngine(settings, loop, s.policy)

@@ -71,7 +71,7 @@ type Config struct {
 	DNSServers []netip.AddrPort
 	// Trusted, if set, confines other sources to an eighth of the connections.
 	// Any loop may call it, so it must not block.
-	Trusted func(netip.Addr) bool
+	Trusted func(netip.AddrPort) bool
 	// Logger takes warnings. The default is slog.Default.
 	Logger *slog.Logger
 }

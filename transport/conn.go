@@ -132,7 +132,7 @@ func (l *Loop) acceptFrom(ln *listener) {
 			l.streams.acceptAgain = l.clock + acceptRest
 			return
 		}
-		untrusted := s.cfg.Trusted != nil && !s.cfg.Trusted(peer.Addr())
+		untrusted := s.cfg.Trusted != nil && !s.cfg.Trusted(peer)
 		if !s.occupy(untrusted) {
 			l.refuse(peer, untrusted)
 			unix.Close(fd)

@@ -257,7 +257,7 @@ func TestDialledConnectionIsPinged(t *testing.T) {
 
 func TestConnectionLimits(t *testing.T) {
 	stranger := netip.MustParseAddr("127.0.0.8")
-	n := start(t, Config{MaxConnections: 8, Trusted: func(ip netip.Addr) bool { return ip != stranger }}, echo)
+	n := start(t, Config{MaxConnections: 8, Trusted: func(from netip.AddrPort) bool { return from.Addr() != stranger }}, echo)
 	connect := func(from netip.Addr, admitted bool) peer {
 		dialer := net.Dialer{LocalAddr: net.TCPAddrFromAddrPort(netip.AddrPortFrom(from, 0))}
 		c, err := dialer.Dial("tcp", n.addr(parser.TCP).String())

@@ -69,6 +69,8 @@ type Config struct {
 	MaxUDPRequest int
 	// Quarantine is how long a failed target is tried only after the others [30 s].
 	Quarantine time.Duration
+	// Blocklist may be shared by layers whose times have the same epoch [one of its own].
+	Blocklist *Blocklist
 	// Secret seeds tokens and hashes, for a run that can be replayed [random].
 	Secret [32]byte
 }
@@ -90,9 +92,6 @@ type Layer struct {
 	texts       slab.Arena
 	timers      Wheel
 
-	quarantined blocklist
-	refusingTCP blocklist
-
 	// Scratch space.
 	key, text, headers, sentText []byte
 	sent                         parser.Message
@@ -107,6 +106,9 @@ func NewLayer(cfg Config, net Network, user User) *Layer {
 	cfg.T4 = cmp.Or(cfg.T4, 5*time.Second)
 	cfg.MaxUDPRequest = cmp.Or(cfg.MaxUDPRequest, 1300)
 	cfg.Quarantine = cmp.Or(cfg.Quarantine, 30*time.Second)
+	if cfg.Blocklist == nil {
+		cfg.Blocklist = new(Blocklist)
+	}
 	if cfg.Secret == [32]byte{} {
 		_, _ = rand.Read(cfg.Secret[:]) // never fails
 	}

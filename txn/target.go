@@ -89,7 +89,7 @@ func (l *Layer) keepSpares(t *client, targets []parser.Flow) parser.Flow {
 	t.spares, spares = l.spares.New()
 	for _, quarantined := range [...]bool{false, true} {
 		for _, target := range targets {
-			if l.quarantined.has(target, l.now) == quarantined {
+			if l.cfg.Blocklist.has(failing, target, l.now) == quarantined {
 				spares.flows[spares.count] = target
 				spares.count++
 			}
@@ -111,7 +111,7 @@ func (l *Layer) aim(t *client, target parser.Flow) {
 		l.failSoon(t, TooLarge)
 		return
 	}
-	if mayUpgrade && size > l.cfg.MaxUDPRequest && !l.refusingTCP.has(target, l.now) {
+	if mayUpgrade && size > l.cfg.MaxUDPRequest && !l.cfg.Blocklist.has(refusingTCP, target, l.now) {
 		t.flow.Transport, t.flow.Tentative = parser.TCP, true
 	}
 	l.transmit(t)
@@ -152,7 +152,7 @@ func (l *Layer) nextTarget(t *client) {
 	if failed.Tentative {
 		failed.Transport = parser.UDP
 	}
-	l.quarantined.add(failed, l.now.Add(l.cfg.Quarantine))
+	l.cfg.Blocklist.add(failing, failed, l.now.Add(l.cfg.Quarantine))
 	if t.state != accepted {
 		l.clientIndex.Remove(uint32(t.branch), t.self.Index())
 		t.state, t.branch = trying, l.mint.Random()
@@ -175,7 +175,7 @@ func (l *Layer) requestUndelivered(req *parser.Message, to parser.Flow) {
 	case t.flow.Transport != to.Transport || t.flow.IP != to.IP: // news of an earlier attempt
 	case t.flow.Tentative:
 		t.flow.Transport, t.flow.Tentative = parser.UDP, false
-		l.refusingTCP.add(t.flow, l.now.Add(tcpRefusalMemory))
+		l.cfg.Blocklist.add(refusingTCP, t.flow, l.now.Add(tcpRefusalMemory))
 		if t.state == trying && t.cancelling { // it would ring only to be cancelled
 			l.fail(t, Unreachable)
 		} else {
@@ -187,21 +187,3 @@ func (l *Layer) requestUndelivered(req *parser.Message, to parser.Flow) {
 		l.fail(t, Unreachable)
 	}
 }
-
-// blocklist holds targets that are to be avoided for a time.
-type blocklist map[parser.Flow]Time
-
-const maxBlocklist = 1 << 16
-
-func blocklistKey(f parser.Flow) parser.Flow {
-	return parser.Flow{IP: f.IP, Port: f.Port, Transport: f.Transport}
-}
-
-func (b *blocklist) add(target parser.Flow, until Time) {
-	if *b == nil || len(*b) >= maxBlocklist {
-		*b = blocklist{}
-	}
-	(*b)[blocklistKey(target)] = until
-}
-
-func (b *blocklist) has(target parser.Flow, now Time) bool { return (*b)[blocklistKey(target)] > now }

@@ -48,9 +48,7 @@ func TestSRVFailoverFromARefusedConnection(t *testing.T) {
 	}
 }
 
-// The first target here is silent, so the first calls leave it after 3*T1. Each
-// shard keeps its own quarantine, and with several one might meet the target
-// only in the second batch.
+// The first target here is silent, so the first calls leave it after 3*T1.
 func TestSRVFailoverFromSilence(t *testing.T) {
 	t.Parallel()
 	first, callee := freeAddr(t), freeAddr(t)
@@ -58,7 +56,7 @@ func TestSRVFailoverFromSilence(t *testing.T) {
 	must(t, err)
 	defer silent.Close()
 	_, server := startDNS(t, "udp", first, callee)
-	node := startNode(t, lab.NodeConfig{Shards: 1, DNS: server, Transit: lab.LooseRoute(trunkDomain, "udp")})
+	node := startNode(t, lab.NodeConfig{DNS: server, Transit: lab.LooseRoute(trunkDomain, "udp")})
 	b := batch{
 		scenario: "routing", calls: 10, transport: "udp", server: node.SIP, callee: callee,
 		callerArgs: deployment("orig_icscf", trunkDomain),

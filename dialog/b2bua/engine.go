@@ -3,6 +3,7 @@ package b2bua
 import (
 	"cmp"
 	"maps"
+	"sync/atomic"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/dialog"
@@ -38,8 +39,17 @@ type Config struct {
 	MaxCalls int
 	// RetryAfter is sent with our own 503 responses [5 s].
 	RetryAfter time.Duration
+	// Shared is the same for all the engines of a node [one of its own].
+	Shared *Shared
 	// OnPanic is told of a panic in the policy. It must not block.
 	OnPanic func(value any, stack []byte)
+}
+
+// Shared is what the engines of one node learn together: which next hops have
+// failed. Its zero value is ready.
+type Shared struct {
+	epoch     atomic.Pointer[time.Time] // the first time that any of them was given
+	blocklist txn.Blocklist
 }
 
 // maxStoredBytes bounds the text in each of an engine's stores.
@@ -74,6 +84,10 @@ func NewEngine(cfg Config, net Network, policy Policy) *Engine {
 	cfg.MaxCallLength = cmp.Or(cfg.MaxCallLength, 24*time.Hour)
 	cfg.MaxCalls = cmp.Or(cfg.MaxCalls, 2_000_000)
 	cfg.RetryAfter = cmp.Or(cfg.RetryAfter, 5*time.Second)
+	if cfg.Shared == nil {
+		cfg.Shared = new(Shared)
+	}
+	cfg.Transactions.Blocklist = &cfg.Shared.blocklist
 	e := &Engine{
 		cfg: cfg, net: net, policy: policy,
 		probes: map[slab.Handle]func(parser.Status){},
@@ -85,7 +99,9 @@ func NewEngine(cfg Config, net Network, policy Policy) *Engine {
 
 func (e *Engine) setTime(now time.Time) {
 	if e.epoch.IsZero() {
-		e.epoch = now
+		first := now
+		e.cfg.Shared.epoch.CompareAndSwap(nil, &first)
+		e.epoch = *e.cfg.Shared.epoch.Load()
 	}
 	e.wall, e.now = now, max(e.now, txn.Time(now.Sub(e.epoch)))
 	e.txns.SetTime(e.now)

@@ -11,7 +11,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/wire"
 )
 
-// poolLab has a next hop with two addresses. Its calls are on one shard, as each keeps its own quarantine.
+// poolLab has a next hop with two addresses. Its calls go to each shard in turn, since the shards share what they learn.
 type poolLab struct {
 	*wire.Lab
 	first, second *wire.Peer
@@ -20,7 +20,7 @@ type poolLab struct {
 
 func (l *poolLab) send(method string, extras ...string) *wire.Message {
 	l.calls++
-	return l.Core.Request(method, outside, onward("sip:pool.example", append(extras, callIDOn(l.Lab, 0, fmt.Sprint(l.calls)))...)...)
+	return l.Core.Request(method, outside, onward("sip:pool.example", append(extras, callIDOn(l.Lab, l.calls%len(l.Engines), fmt.Sprint(l.calls)))...)...)
 }
 
 // goesTo asserts where the next call is sent first.

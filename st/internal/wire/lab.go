@@ -72,10 +72,11 @@ func NewLab(t testing.TB, node, pbxs string) *Lab {
 // NewLabWith is NewLab for a loaded configuration, with a way to wrap the policy.
 func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.Policy) *Lab {
 	l := &Lab{T: t, State: state.New(cfg, sim.Epoch)}
+	shared := new(b2bua.Shared)
 	l.Network = sim.NewNetwork(shards, func(shard int, net b2bua.Network) *b2bua.Engine {
 		policy, settings := chain.NewPolicy(l.State), chain.EngineConfig(cfg)
 		l.policies = append(l.policies, policy)
-		settings.Transactions.Secret = [32]byte{1, byte(shard)}
+		settings.Shared, settings.Transactions.Secret = shared, [32]byte{1, byte(shard)}
 		settings.OnPanic = func(value any, stack []byte) {
 			if value != DeliberatePanic {
 				t.Errorf("panic in a service: %v\n%s", value, stack)

@@ -112,10 +112,26 @@ func (b *builder) alias(name string, line int) *node {
 func (b *builder) list(from *ast.SequenceNode) *node {
 	n := &node{kind: list, line: b.line(from), weight: 1, items: make([]*node, len(from.Values))}
 	for i, value := range from.Values {
-		n.items[i] = b.build(value, b.line(value))
+		if text, split := splitScalar(value); split && from.IsFlowStyle {
+			n.items[i] = newScalar(text, b.line(value))
+		} else {
+			n.items[i] = b.build(value, b.line(value))
+		}
 		n.weight += n.items[i].weight
 	}
 	return n
+}
+
+// splitScalar returns a list item such as sip:host, which between braces the
+// library takes for a key and a value although no space follows the colon (YAML 1.2 §7.3.3).
+func splitScalar(item ast.Node) (string, bool) {
+	m, ok := item.(*ast.MappingNode)
+	if !ok || m.IsFlowStyle || len(m.Values) != 1 {
+		return "", false
+	}
+	key, value := m.Values[0].Key.GetToken(), m.Values[0].Value.GetToken()
+	plain := strings.TrimSpace(key.Origin) == key.Value && value.Value != "" && strings.HasPrefix(value.Origin, value.Value)
+	return key.Value + ":" + value.Value, plain
 }
 
 func (b *builder) mapping(from []*ast.MappingValueNode, line int) *node {

@@ -100,7 +100,8 @@ func (c *Checker) adopt(req *parser.Message, identity []byte, site Site) bool {
 }
 
 func (c *Checker) assert(m *parser.Message, display, digits []byte, site Site) {
-	text := append(c.text[:0], display...)
+	text := c.text[:0]
+	text = append(text, display...)
 	if len(text) > 0 {
 		text = append(text, ' ')
 	}
