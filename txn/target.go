@@ -48,27 +48,34 @@ func (l *Layer) locate(t *client) {
 	case len(targets) == 0:
 		l.failSoon(t, Unreachable)
 	default:
-		for i := range targets {
-			targets[i] = preferred(targets[i], t.flow, &l.nextHop)
+		targets = targets[:min(len(targets), maxTargets)]
+		for i, target := range targets {
+			if flow, known := preferred(target, t.flow, &l.nextHop); known {
+				// Of a name's addresses, this one is sure to know the dialog.
+				copy(targets[1:], targets[:i])
+				targets[0] = flow
+				break
+			}
 		}
 		l.aim(t, l.keepSpares(t, targets))
 	}
 }
 
-// preferred returns target, or a flow that we already have to the same place.
-func preferred(target, known parser.Flow, hop *parser.URI) parser.Flow {
+// preferred returns a flow that we already have to the same place as target, if there is one.
+func preferred(target, known parser.Flow, hop *parser.URI) (parser.Flow, bool) {
 	samePort := target.Port == known.Port || target.Port == known.ConnPort
 	switch {
 	case target.IP != known.IP || known.Transport == 0:
 	case target.Transport == known.Transport && samePort:
 		target.ConnPort, target.Local = known.ConnPort, known.Local
+		return target, true
 	case known.Transport.Reliable() && hop.Scheme == parser.SchemeSIP && !hop.Params.Has("transport") &&
 		(samePort || hop.Port == 0 && known.Port == known.Transport.DefaultPort()):
 		// Many devices on TCP leave the transport out of their Contact.
 		known.Name, known.Tentative = target.Name, false
-		return known
+		return known, true
 	}
-	return target
+	return target, false
 }
 
 // keepSpares returns the first target and stores the others. Those in
@@ -82,7 +89,7 @@ func (l *Layer) keepSpares(t *client, targets []parser.Flow) parser.Flow {
 	t.spares, spares = l.spares.New()
 	for _, quarantined := range [...]bool{false, true} {
 		for _, target := range targets {
-			if l.quarantined.has(target, l.now) == quarantined {
+			if l.cfg.Blocklist.has(failing, target, l.now) == quarantined {
 				spares.flows[spares.count] = target
 				spares.count++
 			}
@@ -104,7 +111,7 @@ func (l *Layer) aim(t *client, target parser.Flow) {
 		l.failSoon(t, TooLarge)
 		return
 	}
-	if mayUpgrade && size > l.cfg.MaxUDPRequest && !l.refusingTCP.has(target, l.now) {
+	if mayUpgrade && size > l.cfg.MaxUDPRequest && !l.cfg.Blocklist.has(refusingTCP, target, l.now) {
 		t.flow.Transport, t.flow.Tentative = parser.TCP, true
 	}
 	l.transmit(t)
@@ -145,7 +152,7 @@ func (l *Layer) nextTarget(t *client) {
 	if failed.Tentative {
 		failed.Transport = parser.UDP
 	}
-	l.quarantined.add(failed, l.now.Add(l.cfg.Quarantine))
+	l.cfg.Blocklist.add(failing, failed, l.now.Add(l.cfg.Quarantine))
 	if t.state != accepted {
 		l.clientIndex.Remove(uint32(t.branch), t.self.Index())
 		t.state, t.branch = trying, l.mint.Random()
@@ -168,29 +175,15 @@ func (l *Layer) requestUndelivered(req *parser.Message, to parser.Flow) {
 	case t.flow.Transport != to.Transport || t.flow.IP != to.IP: // news of an earlier attempt
 	case t.flow.Tentative:
 		t.flow.Transport, t.flow.Tentative = parser.UDP, false
-		l.refusingTCP.add(t.flow, l.now.Add(tcpRefusalMemory))
-		l.transmit(t)
+		l.cfg.Blocklist.add(refusingTCP, t.flow, l.now.Add(tcpRefusalMemory))
+		if t.state == trying && t.cancelling { // it would ring only to be cancelled
+			l.fail(t, Unreachable)
+		} else {
+			l.transmit(t)
+		}
 	case l.canFailOver(t):
 		l.nextTarget(t)
 	case t.state == trying:
 		l.fail(t, Unreachable)
 	}
 }
-
-// blocklist holds targets that are to be avoided for a time.
-type blocklist map[parser.Flow]Time
-
-const maxBlocklist = 1 << 16
-
-func blocklistKey(f parser.Flow) parser.Flow {
-	return parser.Flow{IP: f.IP, Port: f.Port, Transport: f.Transport}
-}
-
-func (b *blocklist) add(target parser.Flow, until Time) {
-	if *b == nil || len(*b) >= maxBlocklist {
-		*b = blocklist{}
-	}
-	(*b)[blocklistKey(target)] = until
-}
-
-func (b *blocklist) has(target parser.Flow, now Time) bool { return (*b)[blocklistKey(target)] > now }
