@@ -17,8 +17,9 @@ type Network interface {
 	Send(msg []byte, to parser.Flow)
 	// Address returns our host and port on a flow.
 	Address(to parser.Flow) []byte
-	// Locate appends the targets for a URI, in an order fixed by seed. If it
-	// must look them up first, the ticket is later passed to [Layer.Located].
+	// Locate appends the targets for a URI, in an order fixed by seed. Only as
+	// many as dst has room for are tried. If it must look them up first, the
+	// ticket is later passed to [Layer.Located].
 	Locate(dst []parser.Flow, uri *parser.URI, seed, ticket uint64) (targets []parser.Flow, pending bool)
 }
 
@@ -68,6 +69,8 @@ type Config struct {
 	MaxUDPRequest int
 	// Quarantine is how long a failed target is tried only after the others [30 s].
 	Quarantine time.Duration
+	// Blocklist may be shared by layers whose times have the same epoch [one of its own].
+	Blocklist *Blocklist
 	// Secret seeds tokens and hashes, for a run that can be replayed [random].
 	Secret [32]byte
 }
@@ -89,9 +92,6 @@ type Layer struct {
 	texts       slab.Arena
 	timers      Wheel
 
-	quarantined blocklist
-	refusingTCP blocklist
-
 	// Scratch space.
 	key, text, headers, sentText []byte
 	sent                         parser.Message
@@ -106,6 +106,9 @@ func NewLayer(cfg Config, net Network, user User) *Layer {
 	cfg.T4 = cmp.Or(cfg.T4, 5*time.Second)
 	cfg.MaxUDPRequest = cmp.Or(cfg.MaxUDPRequest, 1300)
 	cfg.Quarantine = cmp.Or(cfg.Quarantine, 30*time.Second)
+	if cfg.Blocklist == nil {
+		cfg.Blocklist = new(Blocklist)
+	}
 	if cfg.Secret == [32]byte{} {
 		_, _ = rand.Read(cfg.Secret[:]) // never fails
 	}
