@@ -86,8 +86,8 @@ func TestTheTransportGetsEverySetting(t *testing.T) {
 	got := r.transportConfig()
 	equal(t, "the settings", fmt.Sprint(got.Loops, got.KeepAlive, got.IdleTimeout, got.MessageTimeout, got.ConnectTimeout, got.MaxConnections, got.MaxDelay, got.DNSServers),
 		fmt.Sprintf("2 11s 12s 13s 14s 15 16s [%v]", r.spare.Addr))
-	equal(t, "trust in a PBX's source", got.Trusted(netip.MustParseAddr("127.0.0.7")), true)
-	equal(t, "trust in another", got.Trusted(loopback), false)
+	equal(t, "trust in a PBX's source", got.Trusted(netip.MustParseAddrPort("127.0.0.7:5060")), true)
+	equal(t, "trust in another", got.Trusted(netip.AddrPortFrom(loopback, 5060)), false)
 	r.reload()
-	equal(t, "trust after a reload", got.Trusted(loopback), true)
+	equal(t, "trust after a reload", got.Trusted(netip.AddrPortFrom(loopback, 5060)), true)
 }
