@@ -53,6 +53,6 @@ func withReloadable(started, loaded *config.Node) *config.Node {
 	next.Domain, next.Start, next.Licence = loaded.Domain, loaded.Start, loaded.Licence
 	next.SIP.TrustedPeers, next.SIP.TLS = loaded.SIP.TrustedPeers, loaded.SIP.TLS
 	next.Profiles, next.PBXs = loaded.Profiles, loaded.PBXs
-	next.Routing, next.Numbering = loaded.Routing, loaded.Numbering
+	next.Routing, next.Services = loaded.Routing, loaded.Services
 	return &next
 }
