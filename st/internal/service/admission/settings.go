@@ -26,6 +26,15 @@ type Document struct {
 	Total       string `yaml:"total"`
 	Originating string `yaml:"originating"`
 	Terminating string `yaml:"terminating"`
+	// Enterprise may be set by the PBX's owner, and so can only lower the operator's limits.
+	Enterprise LimitsDocument `yaml:"enterprise"`
+}
+
+// LimitsDocument is the limits that an enterprise puts on itself (TS 24.525 §6.1.6.3).
+type LimitsDocument struct {
+	Total       string `yaml:"total"`
+	Originating string `yaml:"originating"`
+	Terminating string `yaml:"terminating"`
 }
 
 // Profile is a compiled Document. Its zero value has no limits.
@@ -43,10 +52,18 @@ func (l limit) reachedBy(calls uint32) bool { return l.set && calls >= l.calls }
 
 // CompileProfile checks a PBX's section. The errors name their fields from the top of the document.
 func (s *Settings) CompileProfile(doc *Document) (p Profile, errs yamlfile.Errors) {
-	p.total = compileLimit("admission.total", doc.Total, &errs)
-	p.byDirection[Originating] = compileLimit("admission.originating", doc.Originating, &errs)
-	p.byDirection[Terminating] = compileLimit("admission.terminating", doc.Terminating, &errs)
+	p.total = lowerLimit("total", doc.Total, doc.Enterprise.Total, &errs)
+	p.byDirection[Originating] = lowerLimit("originating", doc.Originating, doc.Enterprise.Originating, &errs)
+	p.byDirection[Terminating] = lowerLimit("terminating", doc.Terminating, doc.Enterprise.Terminating, &errs)
 	return p, errs
+}
+
+func lowerLimit(key, ofOperator, ofEnterprise string, errs *yamlfile.Errors) limit {
+	operator := compileLimit("admission."+key, ofOperator, errs)
+	if own := compileLimit("admission.enterprise."+key, ofEnterprise, errs); own.set && !operator.reachedBy(own.calls) {
+		return own
+	}
+	return operator
 }
 
 func compileLimit(field, text string, errs *yamlfile.Errors) limit {
