@@ -34,15 +34,6 @@ type status struct {
 	Calls int                   `json:"calls"`
 }
 
-// problem is an error response (RFC 9457).
-type problem struct {
-	Title  string `json:"title"`
-	Status int    `json:"status"`
-	Detail string `json:"detail"`
-}
-
-const problemType = "application/problem+json"
-
 // resource is a handler for each method that a path allows.
 type resource map[string]http.HandlerFunc
 
@@ -141,10 +132,4 @@ func decode(body []byte, into any) error {
 func respond(w http.ResponseWriter, body any) {
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
-}
-
-func refuse(w http.ResponseWriter, code int, detail string) {
-	w.Header().Set("Content-Type", problemType)
-	w.WriteHeader(code)
-	_ = json.NewEncoder(w).Encode(problem{http.StatusText(code), code, detail})
 }

@@ -3,10 +3,12 @@ package admin
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"net"
 	"net/http"
 	"net/url"
@@ -20,7 +22,7 @@ const DefaultAddress = "127.0.0.1:" + defaultPort
 const (
 	defaultPort      = "8060"
 	clientTimeout    = 10 * time.Second
-	maxResponseBytes = 16 << 20
+	maxResponseBytes = 32 << 20
 )
 
 // ErrUnreachable is wrapped by the errors of requests that got no response.
@@ -45,7 +47,6 @@ func NewClient(address, token string, dir DataDir) (*Client, error) {
 		return nil, err
 	}
 	c := &Client{base: base, http: http.Client{
-		Timeout: clientTimeout,
 		// The token goes to the node alone: through no proxy, and after no redirect.
 		Transport:     &http.Transport{DisableKeepAlives: true},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
@@ -74,43 +75,77 @@ func parseAddress(address string) (*url.URL, error) {
 }
 
 // Do sends body, unless it is nil, and decodes the response into result.
-func (c *Client) Do(ctx context.Context, method, path string, body, result any) error {
-	req, err := c.newRequest(ctx, method, path, body)
+func (c *Client) Do(ctx context.Context, method, path string, body, result any) (err error) {
+	req := request{method: method, path: path}
+	if body != nil {
+		if req.body, err = json.Marshal(body); err != nil {
+			return err
+		}
+	}
+	_, err = c.send(ctx, req, result)
+	return err
+}
+
+// request is one call of the API.
+type request struct {
+	method, path string // the path is escaped already
+	query        url.Values
+	header       http.Header
+	body         []byte // JSON
+}
+
+// send decodes the response into result, unless that is nil. A refusal is a [*Problem].
+func (c *Client) send(ctx context.Context, r request, result any) (http.Header, error) {
+	timeout := clientTimeout
+	if strings.HasPrefix(r.path, PBXsPath) {
+		timeout = bulkTimeout // it may have to wait its turn behind an import
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	req, err := c.newRequest(ctx, r)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	resp, err := c.http.Do(req)
+	if untrusted, ok := errors.AsType[*tls.CertificateVerificationError](err); ok {
+		return nil, fmt.Errorf("the certificate of %s is not trusted: %w; name its authority with --admin-ca", c.base.Host, untrusted.Err)
+	}
 	if err != nil {
-		return fmt.Errorf("%w at %s: %w; start it, or say where it is with --admin, --config or --data-dir",
+		return nil, fmt.Errorf("%w at %s: %w; start it, or say where it is with --admin, --config or --data-dir",
 			ErrUnreachable, c.base.Host, rootCause(err))
 	}
 	defer resp.Body.Close()
+	return resp.Header, c.read(resp, result)
+}
+
+func (c *Client) read(resp *http.Response, result any) error {
 	decoder := json.NewDecoder(io.LimitReader(resp.Body, maxResponseBytes))
-	var refusal problem
+	var refusal Problem
 	switch {
-	case resp.StatusCode == http.StatusOK && decoder.Decode(result) == nil:
+	case resp.StatusCode == http.StatusNoContent && result == nil:
+		return nil
+	case (resp.StatusCode == http.StatusOK || resp.StatusCode == http.StatusCreated) && decoder.Decode(result) == nil:
 		return nil
 	case resp.StatusCode == http.StatusUnauthorized:
 		return c.unauthorized()
 	case resp.Header.Get("Content-Type") == problemType && decoder.Decode(&refusal) == nil:
-		return errors.New(refusal.Detail)
+		return &refusal
+	case resp.StatusCode == http.StatusBadRequest && resp.TLS == nil && resp.Header.Get("Content-Type") == "": // as net/http refuses plain text
+		return fmt.Errorf("%s seems to use TLS; give its address as https://%[1]s", c.base.Host)
 	}
 	return fmt.Errorf("%s is not the admin listener of a node: it answered %d, and not as the API does", c.base.Host, resp.StatusCode)
 }
 
-func (c *Client) newRequest(ctx context.Context, method, path string, body any) (*http.Request, error) {
-	var content bytes.Buffer
-	if body != nil {
-		if err := json.NewEncoder(&content).Encode(body); err != nil {
-			return nil, err
-		}
-	}
-	req, err := http.NewRequestWithContext(ctx, method, c.base.JoinPath(path).String(), &content)
+func (c *Client) newRequest(ctx context.Context, r request) (*http.Request, error) {
+	target := c.base.JoinPath(r.path)
+	target.RawQuery = r.query.Encode()
+	req, err := http.NewRequestWithContext(ctx, r.method, target.String(), bytes.NewReader(r.body))
 	if err != nil {
 		return nil, err
 	}
-	if body != nil {
-		req.Header.Set("Content-Type", "application/json")
+	maps.Copy(req.Header, r.header)
+	if r.body != nil {
+		req.Header.Set("Content-Type", jsonType)
 	}
 	if c.token != "" {
 		req.Header.Set("Authorization", "Bearer "+c.token)

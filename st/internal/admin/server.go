@@ -27,6 +27,7 @@ const (
 	readTimeout    = 10 * time.Second
 	writeTimeout   = 30 * time.Second
 	idleTimeout    = 2 * time.Minute
+	bulkTimeout    = 5 * time.Minute // for a request that carries or waits for many PBXs
 	closeGrace     = 250 * time.Millisecond
 )
 
@@ -38,6 +39,10 @@ type Node struct {
 	Health  func() error
 	Alarms  func() []alarm.Alarm
 	Metrics func(*Page) error
+	// CAI3G, unless it is nil, makes the handler of every path under CAI3GPath.
+	// The handler checks credentials and bounds the body, and names the actor
+	// with store.WithActor; the context already has the source address.
+	CAI3G func(Authenticator) http.Handler
 }
 
 // Server is an admin listener.

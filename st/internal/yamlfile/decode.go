@@ -117,14 +117,17 @@ func (d *Document) decodeSection(n *node, into reflect.Value, path string) {
 		}
 	}
 	for _, f := range fields {
+		if !f.required && !f.holdsRequired {
+			continue
+		}
 		p, written := n.get(f.key)
 		empty := !written || p.value.kind == null || p.value.kind != mapping && p.value.text == "" && len(p.value.items) == 0
-		switch field := join(path, f.key); {
+		switch {
 		case f.required && empty:
-			d.Errorf(field, "is required")
-			d.markRefused(field)
-		case !written && isSection(into.FieldByIndex(f.index).Type()):
-			d.decodeSection(&node{}, into.FieldByIndex(f.index), field) // it may have required keys
+			d.Errorf(join(path, f.key), "is required")
+			d.markRefused(join(path, f.key))
+		case !written && f.holdsRequired:
+			d.decodeSection(&node{}, into.FieldByIndex(f.index), join(path, f.key))
 		}
 	}
 }

@@ -22,13 +22,15 @@ import (
 // MaxFileSize is the most bytes that Parse takes.
 const MaxFileSize = 64 << 20
 
-// Limits on one document.
+// MaxDocumentSize is the most bytes in one document.
+const MaxDocumentSize = 4 << 20
+
+// Other limits on one document.
 const (
-	maxDocumentSize = 4 << 20
-	maxDepth        = 32
-	maxKeys         = 5000
-	maxKeyLength    = 256
-	maxExpansion    = 100 // what aliases may add, in multiples of the document's size
+	maxDepth     = 32
+	maxKeys      = 5000
+	maxKeyLength = 256
+	maxExpansion = 100 // what aliases may add, in multiples of the document's size
 )
 
 // Document is one YAML document, and the faults found in it so far.
@@ -78,6 +80,18 @@ func (d *Document) Decode(into any, latest int) bool {
 	}
 	d.decode(d.root, reflect.ValueOf(into).Elem(), "", "")
 	return !d.refused[""]
+}
+
+// List returns each item of the list under a key at the top as a document of
+// its own, and whether the key is there.
+func (d *Document) List(key string) (items []*Document, found bool) {
+	p, found := d.root.get(key)
+	if found && p.value.kind != null {
+		for _, item := range p.value.asList() {
+			items = append(items, &Document{file: d.file, root: item})
+		}
+	}
+	return items, found
 }
 
 // Errorf records a fault that a later check found in a field. It says nothing

@@ -2,6 +2,7 @@ package yamlfile
 
 import (
 	"reflect"
+	"slices"
 	"strings"
 	"sync"
 )
@@ -12,6 +13,8 @@ type structField struct {
 	index    []int
 	required bool
 	tag      reflect.StructTag
+
+	holdsRequired bool // it is a section with a required key, at any depth
 }
 
 var fieldCache sync.Map // reflect.Type to []structField
@@ -24,11 +27,16 @@ func fieldsOf(t reflect.Type) []structField {
 	for _, field := range reflect.VisibleFields(t) { // those of an embedded struct too
 		if tag, ok := field.Tag.Lookup("yaml"); ok {
 			key, option, _ := strings.Cut(tag, ",")
-			fields = append(fields, structField{key: key, index: field.Index, required: option == "required", tag: field.Tag})
+			fields = append(fields, structField{key: key, index: field.Index, required: option == "required", tag: field.Tag,
+				holdsRequired: holdsRequired(field.Type)})
 		}
 	}
 	fieldCache.Store(t, fields)
 	return fields
+}
+
+func holdsRequired(t reflect.Type) bool {
+	return isSection(t) && slices.ContainsFunc(fieldsOf(t), func(f structField) bool { return f.required || f.holdsRequired })
 }
 
 // Keys returns the path of every key that takes a value in documents decoded

@@ -14,8 +14,8 @@ const quoteHint = `check the indentation and the space after ":", and put quotes
 
 // parse turns one document into a tree.
 func parse(src source) (root *node, fault *Error) {
-	if src.size > maxDocumentSize {
-		return nil, &Error{Line: src.fileLine(1), Cause: fmt.Sprintf("the document is larger than %d MiB", maxDocumentSize>>20)}
+	if src.size > MaxDocumentSize {
+		return nil, &Error{Line: src.fileLine(1), Cause: fmt.Sprintf("the document is larger than %d MiB", MaxDocumentSize>>20)}
 	}
 	if line := src.tabbedLine(); line > 0 {
 		return nil, &Error{Line: line, Cause: "the line is indented with a tab; YAML allows only spaces"}

@@ -103,8 +103,8 @@ func (b *builder) alias(name string, line int) *node {
 	if !ok {
 		return b.failf(line, `no anchor &%s comes before this in the same document; a value that starts with "*" needs quotes`, name)
 	}
-	if b.copied += n.weight; b.copied > min(maxExpansion*b.src.size, maxDocumentSize) {
-		return b.failf(line, "aliases make the document more than %d times larger, or add more than %d MiB", maxExpansion, maxDocumentSize>>20)
+	if b.copied += n.weight; b.copied > min(maxExpansion*b.src.size, MaxDocumentSize) {
+		return b.failf(line, "aliases make the document more than %d times larger, or add more than %d MiB", maxExpansion, MaxDocumentSize>>20)
 	}
 	return n
 }

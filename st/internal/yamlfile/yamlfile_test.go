@@ -146,7 +146,7 @@ func TestFaults(t *testing.T) {
 		{"{" + strings.Repeat("a,", maxKeys+1) + "a}", "more than 5000 keys"},
 		{strings.Repeat("-\n", maxKeys+1), "more than 5000 keys"},
 		{strings.Repeat("a", 300) + ": 1", "key is longer"},
-		{"name: " + strings.Repeat("a", maxDocumentSize), "larger than 4 MiB"},
+		{"name: " + strings.Repeat("a", MaxDocumentSize), "larger than 4 MiB"},
 	} {
 		if _, errs := read(c.text); len(errs) != 1 || !strings.Contains(errs.Error(), c.want) {
 			t.Errorf("%.60q:\n got %v\nwant %s", c.text, errs, c.want)
