@@ -108,6 +108,7 @@ type call struct {
 	ending     Ending
 	attempts   uint8
 	openRelays uint8
+	routing    routing
 
 	challenged [2]bool // by Side: a request had credentials, so a BYE may need them too
 	byeRefused bool    // and one did
@@ -147,6 +148,8 @@ func (e *Engine) onCallTimer(c *call) {
 		e.terminate(c, Panicked, internalError)
 	case c.phase == established:
 		e.onSessionTimer(c)
+	case c.parked():
+		e.wake(c, TimedOut)
 	case c.ringing:
 		e.attemptFailed(c, Failure{Kind: NoReply})
 	default:

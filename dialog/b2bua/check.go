@@ -19,7 +19,9 @@ func (e *Engine) checkInitial(a *txn.Arrival) *Refusal {
 	case parser.Extension:
 		return unknownMethod
 	default:
-		return methodNotAllowed
+		if !e.serves(req.Method) {
+			return methodNotAllowed
+		}
 	}
 	switch {
 	case req.URI.Scheme == parser.SchemeOther:

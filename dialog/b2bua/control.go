@@ -60,13 +60,20 @@ func (e *Engine) continueSweep() txn.Time {
 // Later, on the loop, done gets the final response's code, or 0 if none came.
 func (e *Engine) Probe(now time.Time, model *parser.Message, done func(parser.Status)) {
 	e.setTime(now)
+	e.probe(model, done)
+}
+
+// probe returns the names that it gave the request, good until e.value is next used.
+func (e *Engine) probe(model *parser.Message, done func(parser.Status)) dialog.Opening {
 	mint := e.txns.Mint()
 	e.value = parser.AffinityOf(model.CallID).Steer(mint.Random().Append(mint.Random().Append(e.value[:0])))
-	id := e.dialogs.Open(model, dialog.Opening{CallID: e.value, Tag: mint.Random(), Seq: 1})
+	opening := dialog.Opening{CallID: e.value, Tag: mint.Random(), Seq: 1}
+	id := e.dialogs.Open(model, opening)
 	defer e.dialogs.Close(id)
 	h, r := e.relays.New()
 	r.self, e.probes[h] = h, done
 	e.txns.Send(e.newRequest(id, model.Method, 1, model), txn.Owner(h))
+	return opening
 }
 
 func (e *Engine) endProbe(r *relay, status parser.Status) {

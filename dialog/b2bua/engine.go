@@ -70,6 +70,7 @@ type Engine struct {
 	timers  txn.Wheel // by call
 	sweep   sweep
 	probes  map[slab.Handle]func(parser.Status)
+	polls   polls
 	counts  Counts
 
 	epoch, wall time.Time
@@ -172,10 +173,11 @@ func (e *Engine) Advance(now time.Time) time.Time {
 	e.setTime(now)
 	next := e.continueSweep()
 	for {
+		polls := e.expirePolls()
 		transactions := e.txns.Advance(e.now)
 		index, due := e.timers.Expired(e.now)
 		if !due {
-			next = min(next, transactions, e.timers.Next())
+			next = min(next, polls, transactions, e.timers.Next())
 			break
 		}
 		_, c := e.calls.At(index)
@@ -206,7 +208,7 @@ func (e *Engine) Usage() Usage {
 	t := e.txns.Usage()
 	return Usage{
 		Calls:        e.calls.Len(),
-		Parts:        e.dialogs.Len() + e.bridges.Len() + e.relays.Len(),
+		Parts:        e.dialogs.Len() + e.bridges.Len() + e.relays.Len() + len(e.polls.byTag),
 		Transactions: t.Open + t.Lingering,
 		Timers:       t.Timers + e.timers.Len(),
 		Bytes:        t.Bytes + e.dialogs.Size() + e.texts.Size(),

@@ -11,6 +11,9 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 	req := a.Request
 	id, forms := e.dialogs.Find(req.CallID, req.To.Tag, req.From.Tag), false
 	if id == 0 && req.Method == parser.NOTIFY {
+		if e.notifyPoll(a) {
+			return
+		}
 		id, forms = e.dialogFromNotify(a), true
 	}
 	if id == 0 {

@@ -20,9 +20,13 @@ type Policy interface {
 	// for overload, or for an extension, body or timer. An urgent one goes on.
 	Urgent(arrival Arrival) bool
 
+	// Serves reports whether the policy answers REGISTER or PUBLISH itself, with
+	// [Call.Accept] or a refusal from Route. Otherwise they get 405.
+	Serves(method parser.Method) bool
+
 	// Route edits the initial request of a call into the one to send, or refuses
 	// it. The request goes to its first Route entry, or else to its Request-URI.
-	// Our own Route entry has been taken off.
+	// Our own Route entry has been taken off. To decide later, see [Call.Park].
 	Route(call Call, req *parser.Message) *Refusal
 
 	// Cross sees every later request and response of a call on its way to the
@@ -37,7 +41,7 @@ type Policy interface {
 	Failed(call Call, failure Failure) *Refusal
 
 	// Annotate may append header lines to a response of our own to the initial
-	// request: a refusal, a 487, or one from [Call.Progress].
+	// request: a refusal, a 487, or one from [Call.Progress] or [Call.Accept].
 	Annotate(call Call, status parser.Status, headers []byte) []byte
 
 	// Ended is called once for each call that Route saw. Messages of
@@ -58,6 +62,9 @@ func (Transparent) Screen(Arrival) *Refusal { return nil }
 
 // Urgent implements [Policy].
 func (Transparent) Urgent(Arrival) bool { return false }
+
+// Serves implements [Policy].
+func (Transparent) Serves(parser.Method) bool { return false }
 
 // Route implements [Policy].
 func (Transparent) Route(Call, *parser.Message) *Refusal { return nil }

@@ -120,11 +120,7 @@ func (e *Engine) begin(a *txn.Arrival) {
 	r := e.serve(c, a, Caller)
 	r.formsDialog, c.setup = formsDialog(req.Method), r.self
 	e.acceptCaller(c, req, tag)
-	if refusal := e.askRoute(c, req); refusal != nil {
-		e.refuseSetup(c, Refused, refusal)
-	} else {
-		e.dial(c, r, req)
-	}
+	e.route(c, r, req)
 	e.reap(c)
 }
 

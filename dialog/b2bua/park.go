@@ -1,0 +1,126 @@
+package b2bua
+
+import (
+	"time"
+
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/txn/slab"
+)
+
+// What Route can do with a request besides sending it on or refusing it.
+
+// Ticket names one wait of a parked call, to the engine that gave it out.
+type Ticket struct {
+	call  slab.Handle
+	round uint8
+}
+
+// Wakeup says why Route is being called.
+type Wakeup uint8
+
+// The reasons to call Route.
+const (
+	// Arrived is the first call, for a new request.
+	Arrived Wakeup = iota
+	// Unparked follows [Engine.Unpark].
+	Unparked
+	// TimedOut follows the limit of [Call.Park].
+	TimedOut
+)
+
+// disposal is what the policy has asked for in the latest call of Route.
+type disposal uint8
+
+const (
+	sendOn disposal = iota
+	parked
+	accepted
+)
+
+// routing is the part of a call that concerns Route.
+type routing struct {
+	open     bool // Route is running
+	wakeup   Wakeup
+	disposal disposal
+	round    uint8 // how many times the call has been parked
+}
+
+// Park makes the call wait once Route has returned nil, so that slow work can be
+// done off the loop. After [Engine.Unpark] or the limit, Route is called again
+// with the request as it came. Meanwhile the call may be cancelled or cleared.
+// Outside Route it does nothing.
+func (c Call) Park(limit time.Duration) {
+	if c.c.routing.open {
+		c.c.routing.disposal, c.c.setupEnds = parked, c.e.now.Add(max(limit, 0))
+	}
+}
+
+// Ticket returns the ticket for the wait that Park would begin. It is apart from
+// Park so that a policy can first see whether a worker has room for it.
+func (c Call) Ticket() Ticket { return Ticket{c.c.self, c.c.routing.round + 1} }
+
+// Wakeup returns why Route was last called.
+func (c Call) Wakeup() Wakeup { return c.c.routing.wakeup }
+
+// Accept has the engine answer the request with 200 once Route has returned nil,
+// with the headers of Annotate. It does nothing outside Route, or for a request
+// that would make a dialog.
+func (c Call) Accept() {
+	if c.c.routing.open && !formsDialog(c.c.method) {
+		c.c.routing.disposal = accepted
+	}
+}
+
+// Unpark routes a parked call again. It does nothing if that wait is over.
+// It must not be called from a method of the policy.
+func (e *Engine) Unpark(now time.Time, ticket Ticket) {
+	e.setTime(now)
+	if c := e.calls.Get(ticket.call); c != nil && c.parked() && c.routing.round == ticket.round {
+		e.wake(c, Unparked)
+		e.reap(c)
+	}
+}
+
+func (c *call) parked() bool { return c.phase == settingUp && c.routing.disposal == parked }
+
+func (e *Engine) wake(c *call, why Wakeup) {
+	req := &e.stored
+	_ = req.Parse(e.texts.Bytes(c.request)) // it parsed before
+	e.takeOwnRoute(req)
+	c.routing.wakeup = why
+	e.route(c, e.relays.Get(c.setup), req)
+}
+
+// route does with the initial request what the policy says.
+func (e *Engine) route(c *call, r *relay, req *parser.Message) {
+	c.routing.open, c.routing.disposal = true, sendOn
+	refusal := e.askRoute(c, req)
+	c.routing.open = false
+	switch disposal := c.routing.disposal; {
+	case refusal != nil:
+		e.refuseSetup(c, Refused, refusal)
+	case disposal == sendOn && isForPolicy(c.method):
+		e.refuseSetup(c, Refused, methodNotAllowed)
+	case disposal == sendOn:
+		e.dial(c, r, req)
+	case disposal == accepted:
+		e.respondOwn(c, r, e.newResponse(parser.StatusOK))
+		e.closeRelay(c, r)
+		c.answered = true
+		e.end(c, Completed)
+	case c.routing.round == maxAttempts:
+		e.refuseSetup(c, Refused, tooManyAttempts)
+	default:
+		c.routing.round++
+		e.arm(c)
+	}
+}
+
+// isForPolicy reports whether a method is one that the engine cannot relay, but a policy may answer.
+func isForPolicy(m parser.Method) bool { return m == parser.REGISTER || m == parser.PUBLISH }
+
+func (e *Engine) serves(method parser.Method) bool {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	return isForPolicy(method) && e.policy.Serves(method)
+}
