@@ -30,6 +30,9 @@ type Policy struct {
 	calls b2bua.State[call]
 	sheet tally.Sheet
 
+	shard   int
+	workers Workers
+
 	// current is the call at hand.
 	current b2bua.Call
 
@@ -58,6 +61,7 @@ type call struct {
 	diversion diversionState
 	admission admissionState
 	identity  identityState
+	wait      waitState
 	private   bool // private network traffic (RFC 7316)
 
 	retrying bool
@@ -66,6 +70,16 @@ type call struct {
 
 // NewPolicy returns the policy for one shard of a node.
 func NewPolicy(node *state.Node) *Policy { return &Policy{node: node, sheet: tally.NewSheet()} }
+
+// Workers do for the policy what is too slow for a loop. Any of them may be absent.
+type Workers struct {
+	// Profiles is nil if the index holds every PBX.
+	Profiles Source
+}
+
+// Connect gives the policy its workers, and the number of the shard on which
+// they are to wake its calls. Call it before the first message.
+func (p *Policy) Connect(shard int, workers Workers) { p.shard, p.workers = shard, workers }
 
 // EngineConfig returns the settings for a shard's engine.
 func EngineConfig(cfg *config.Node) b2bua.Config {
@@ -131,18 +145,36 @@ func (p *Policy) enter(sip b2bua.Call) *call {
 // Route implements [b2bua.Policy].
 func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	c := p.enter(sip)
-	*c = call{config: p.node.Config()}
-	c.kind, c.pbx = p.classify(c.config, b2bua.Arrival{Request: req, From: sip.Source(), OwnRoute: sip.OwnRoute()})
-	if c.pbx == nil {
-		c.pbx = p.findPBX(c, req)
+	if sip.Wakeup() == b2bua.Arrived {
+		*c = call{}
 	}
-	p.countAttempt(c, req.Method)
-	refusal := p.attempt(c, req)
-	if refusal == nil && req.Method == parser.INVITE {
+	// No service has run for a call that was parked, so it starts afresh with the latest profiles.
+	c.config, c.wait.parked = p.node.Config(), false
+	c.kind, c.pbx = p.classify(c.config, b2bua.Arrival{Request: req, From: sip.Source(), OwnRoute: sip.OwnRoute()})
+	if sip.Wakeup() == b2bua.Arrived {
+		p.countAttempt(c, req.Method)
+	}
+	refusal := p.prepare(c, req)
+	if refusal == nil && !c.wait.parked {
+		refusal = p.attempt(c, req)
+	}
+	if refusal == nil && req.Method == parser.INVITE && !c.counted {
 		c.counted = true
 		p.node.CallBegan()
 	}
 	return refusal
+}
+
+// prepare gets what the services need to know, for which it may park the call.
+func (p *Policy) prepare(c *call, req *parser.Message) *b2bua.Refusal {
+	if c.pbx == nil {
+		var s search
+		p.findPBX(c, &s, req)
+		if c.pbx = s.found; c.pbx == nil && s.unavailable && !c.wait.parked && !c.emergency {
+			return sourceUnavailable
+		}
+	}
+	return nil
 }
 
 // Cross implements [b2bua.Policy].

@@ -74,33 +74,35 @@ func (p *Policy) classify(cfg *config.Node, a b2bua.Arrival) (k kind, source *pb
 	return k, source
 }
 
-// findPBX returns the served PBX (TS 24.525 §6.2.6.2), or nil.
-func (p *Policy) findPBX(c *call, req *parser.Message) *pbx.Profile {
+// findPBX looks for the served PBX (TS 24.525 §6.2.6.2).
+func (p *Policy) findPBX(c *call, s *search, req *parser.Message) {
 	index, uri := c.config.PBXs, &p.address.URI
-	if p.address.Parse(req.Get(parser.HeaderPProfileKey)) == nil {
-		if found := index.ByURI(uri); found != nil {
-			return found
-		}
+	if p.address.Parse(req.Get(parser.HeaderPProfileKey)) == nil && p.follow(c, s, inProfileKey, uri, index.ByURI(uri)) {
+		return
 	}
 	if p.address.Parse(req.Get(parser.HeaderPServedUser)) == nil {
-		if found := index.ByURI(uri); found != nil {
-			return found
+		found := index.ByURI(uri)
+		if found == nil {
+			found = index.ByDomain(uri)
 		}
-		if found := index.ByDomain(uri); found != nil {
-			return found
+		if p.follow(c, s, inServedUser, uri, found) {
+			return
 		}
 	}
-	if c.session != terminating {
-		return nil
+	if c.session == terminating {
+		p.follow(c, s, inTarget, &req.URI, byTarget(index, &req.URI))
 	}
-	if found := index.ByURI(&req.URI); found != nil {
+}
+
+func byTarget(index *pbx.Index, uri *parser.URI) *pbx.Profile {
+	if found := index.ByURI(uri); found != nil {
 		return found
 	}
 	var room [number.MaxLen]byte
-	if _, isNumber := number.Append(room[:0], &req.URI); isNumber {
+	if _, isNumber := number.Append(room[:0], uri); isNumber {
 		return nil // a number is what it is in any domain
 	}
-	return index.ByDomain(&req.URI)
+	return index.ByDomain(uri)
 }
 
 // stripServedUser removes the headers that were meant for us (RFC 5002 §5, RFC 5502 §7.2).

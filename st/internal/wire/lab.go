@@ -13,6 +13,7 @@ import (
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
+	"github.com/trunkline-sip/trunkline/st/internal/park"
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/st/internal/tally"
@@ -48,6 +49,7 @@ type Lab struct {
 	Core, PBX, Transit *Peer
 
 	policies []*chain.Policy
+	workers  chain.Workers
 	peers    []*Peer
 	serial   int
 }
@@ -91,6 +93,25 @@ func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.P
 
 // DeliberatePanic is the one value that a test's policy may panic with.
 const DeliberatePanic = "deliberate"
+
+// UseSource makes the node ask a source for its profiles.
+func (l *Lab) UseSource(source chain.Source) {
+	l.workers.Profiles = source
+	l.connect()
+}
+
+func (l *Lab) connect() {
+	for shard, p := range l.policies {
+		p.Connect(shard, l.workers)
+	}
+}
+
+// Wake is the lab's [park.Wake]. What the calls send is delivered by the next Run.
+func (l *Lab) Wake(waiters []park.Waiter) {
+	park.Through(shards, func(shard int, f func(*b2bua.Engine, time.Time)) {
+		l.OnShard(shard, func(e *b2bua.Engine) { f(e, l.Now()) })
+	})(waiters)
+}
 
 // Peer adds a peer.
 func (l *Lab) Peer(transport parser.Transport, addr string) *Peer {
