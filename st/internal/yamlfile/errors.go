@@ -76,6 +76,12 @@ func Choose(text string, names ...string) (int, error) {
 	return 0, fmt.Errorf("%q is not one of %s; the nearest is %q", text, strings.Join(names, ", "), name)
 }
 
+// Nearest returns the name that is most like word.
+func Nearest(word string, names []string) string {
+	name, _ := nearest(word, names)
+	return name
+}
+
 // nearest returns the name that is most like word, and whether it is so like
 // it that word is probably a slip for it.
 func nearest(word string, names []string) (best string, slip bool) {
