@@ -1,0 +1,205 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<pbx xmlns="https://github.com/trunkline-sip/trunkline/ns/pbx" xmlns:ss="http://uri.etsi.org/ngn/params/xml/simservs/xcap" xmlns:cp="urn:ietf:params:xml:ns:common-policy" xmlns:st="https://github.com/trunkline-sip/trunkline/ns/pbx" version="1">
+  <id>acme</id>
+  <identity>sip:acme@ims.example</identity>
+  <mode>static</mode>
+  <domain>acme.example</domain>
+  <main-number>+4687190000</main-number>
+  <number>+468719!.*!</number>
+  <number>+4631600100..+4631600199</number>
+  <caller-identity>reject</caller-identity>
+  <blocked>true</blocked>
+  <source>192.0.2.0/28</source>
+  <calls-per-second>50</calls-per-second>
+  <headers>
+    <to-pbx>
+      <drop>P-Charging-Vector</drop>
+      <add>X-Trunk: &lt;a &amp; b&gt;</add>
+    </to-pbx>
+    <from-pbx>
+      <drop>User-Agent</drop>
+      <add>X-Site: north</add>
+    </from-pbx>
+  </headers>
+  <route>
+    <id>main</id>
+    <via>sip:192.0.2.1;lr</via>
+    <via>sip:192.0.2.10;lr</via>
+  </route>
+  <route>
+    <id>spare</id>
+    <identity>sip:spare@ims.example</identity>
+    <via>sip:192.0.2.11;lr</via>
+    <standby>true</standby>
+    <blocked>true</blocked>
+  </route>
+  <trusted>true</trusted>
+  <numbering>
+    <area-code>8</area-code>
+  </numbering>
+  <admission>
+    <total>30</total>
+    <originating>0</originating>
+    <terminating>20</terminating>
+    <enterprise>
+      <total>25</total>
+      <originating>5</originating>
+      <terminating>15</terminating>
+    </enterprise>
+  </admission>
+  <carrier>
+    <select>true</select>
+    <preselect>
+      <local>north</local>
+      <remote>south</remote>
+    </preselect>
+  </carrier>
+  <barring>
+    <reject-anonymous>true</reject-anonymous>
+    <barred-category>premium</barred-category>
+    <operator>
+      <barred-category>adult</barred-category>
+      <permitted-category>free</permitted-category>
+      <diversion-barred-category>L_International</diversion-barred-category>
+    </operator>
+  </barring>
+  <diversion>
+    <deflection>true</deflection>
+    <bulk-rerouting>
+      <active>true</active>
+      <target>+46701234567</target>
+      <notify-caller>true</notify-caller>
+      <reveal-identity-to-caller>false</reveal-identity-to-caller>
+      <reveal-served-user-identity-to-caller>true</reveal-served-user-identity-to-caller>
+      <reveal-identity-to-target>false</reveal-identity-to-target>
+    </bulk-rerouting>
+  </diversion>
+  <private-network>
+    <domain>campus.example</domain>
+    <break-in>
+      <number>+468719</number>
+      <except>+4687199</except>
+    </break-in>
+    <break-out>
+      <number>0</number>
+      <except>00</except>
+    </break-out>
+  </private-network>
+  <ss:simservs>
+    <ss:originating-identity-presentation active="true" st:override="true"/>
+    <ss:originating-identity-presentation-restriction active="true" st:permanent="true" st:level="all">
+      <ss:default-behaviour>presentation-restricted</ss:default-behaviour>
+    </ss:originating-identity-presentation-restriction>
+    <ss:terminating-identity-presentation active="false"/>
+    <ss:terminating-identity-presentation-restriction active="true" st:level="id">
+      <ss:default-behaviour>presentation-not-restricted</ss:default-behaviour>
+    </ss:terminating-identity-presentation-restriction>
+    <ss:communication-diversion active="true">
+      <cp:ruleset>
+        <cp:rule id="_1">
+          <cp:conditions>
+            <any-of>
+              <ss:busy/>
+              <ss:no-answer/>
+            </any-of>
+          </cp:conditions>
+          <cp:actions>
+            <ss:forward-to>
+              <ss:target>sip:voicemail@ims.example</ss:target>
+              <ss:notify-caller>false</ss:notify-caller>
+              <ss:reveal-identity-to-target>false</ss:reveal-identity-to-target>
+            </ss:forward-to>
+            <no-reply>20s</no-reply>
+            <rule-name/>
+          </cp:actions>
+        </cp:rule>
+        <cp:rule id="down">
+          <cp:conditions>
+            <ss:not-reachable/>
+          </cp:conditions>
+          <cp:actions>
+            <ss:forward-to>
+              <ss:target>tel:+46701234567</ss:target>
+              <ss:notify-caller>true</ss:notify-caller>
+              <ss:reveal-identity-to-caller>true</ss:reveal-identity-to-caller>
+            </ss:forward-to>
+          </cp:actions>
+        </cp:rule>
+        <cp:rule id="away">
+          <cp:conditions>
+            <ss:not-registered/>
+            <ss:rule-deactivated/>
+          </cp:conditions>
+          <cp:actions>
+            <ss:forward-to>
+              <ss:target>tel:+46701234567</ss:target>
+              <ss:notify-caller>false</ss:notify-caller>
+              <ss:reveal-served-user-identity-to-caller>false</ss:reveal-served-user-identity-to-caller>
+            </ss:forward-to>
+          </cp:actions>
+        </cp:rule>
+      </cp:ruleset>
+    </ss:communication-diversion>
+    <ss:incoming-communication-barring active="true">
+      <cp:ruleset>
+        <cp:rule id="night">
+          <cp:conditions>
+            <cp:identity>
+              <cp:one id="sip:bob@example.com"/>
+              <cp:many domain="spam.example"/>
+              <number>+44</number>
+            </cp:identity>
+            <except>+4420</except>
+            <ss:anonymous/>
+            <not-communication-diverted/>
+            <ss:media>video</ss:media>
+            <cp:validity>
+              <cp:from>2030-01-01T00:00:00Z</cp:from>
+              <cp:until>2031-01-01T00:00:00+01:00</cp:until>
+            </cp:validity>
+          </cp:conditions>
+          <cp:actions>
+            <ss:allow>false</ss:allow>
+          </cp:actions>
+        </cp:rule>
+        <cp:rule id="named">
+          <cp:conditions>
+            <not-anonymous/>
+            <ss:communication-diverted/>
+            <ss:rule-deactivated/>
+          </cp:conditions>
+          <cp:actions>
+            <ss:allow>true</ss:allow>
+          </cp:actions>
+        </cp:rule>
+      </cp:ruleset>
+    </ss:incoming-communication-barring>
+    <ss:outgoing-communication-barring active="true">
+      <cp:ruleset>
+        <cp:rule id="_6">
+          <cp:conditions>
+            <carrier>north</carrier>
+            <carrier>south</carrier>
+            <any-of>
+              <ss:media>audio</ss:media>
+              <ss:media>video</ss:media>
+            </any-of>
+            <validity>
+              <period>
+                <from>2030-01-01</from>
+                <until>2030-12-31</until>
+                <day>mon-fri</day>
+                <hours>19:00-07:00</hours>
+                <time-zone>Europe/Stockholm</time-zone>
+              </period>
+            </validity>
+          </cp:conditions>
+          <cp:actions>
+            <ss:allow>false</ss:allow>
+            <rule-name>night</rule-name>
+          </cp:actions>
+        </cp:rule>
+      </cp:ruleset>
+    </ss:outgoing-communication-barring>
+  </ss:simservs>
+</pbx>
