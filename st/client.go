@@ -3,6 +3,7 @@ package st
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"fmt"
 	"net/http"
 	"time"
@@ -22,6 +23,9 @@ type ClientOptions struct {
 	Admin string
 	// ConfigFile is a node file, whose admin.listen is used.
 	ConfigFile string
+	// AdminCA is a PEM file of the authorities that sign the node's certificate,
+	// and asks for TLS. The certificate in DataDir or ConfigFile needs none.
+	AdminCA string
 	// DataDir and AdminToken are as in [Options].
 	DataDir, AdminToken string
 }
@@ -50,7 +54,7 @@ func NewClient(opts ClientOptions) (*Client, error) {
 	if err != nil && opts.AdminToken == "" {
 		return nil, err
 	}
-	address, err := opts.address(dir)
+	address, ofFile, err := opts.address(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -58,26 +62,38 @@ func NewClient(opts ClientOptions) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	trust := admin.Trust{Pinned: dir.Certificate()}
+	useTLS := opts.AdminCA != "" || trust.Pinned != nil && address == dir.Address()
+	if ofFile != nil && address != dir.Address() { // the running node knows best: the file may be ahead of it
+		trust.Pinned, useTLS = ofFile.Certificate[0], true
+	}
+	if opts.AdminCA != "" {
+		if trust.Authorities, err = config.LoadAuthorities(opts.AdminCA); err != nil {
+			return nil, err
+		}
+	}
+	api.SetTrust(trust, useTLS)
 	return &Client{api}, nil
 }
 
-func (o ClientOptions) address(dir admin.DataDir) (string, error) {
+// address also returns the listener's certificate, if a node file names one.
+func (o ClientOptions) address(dir admin.DataDir) (string, *tls.Certificate, error) {
 	if o.Admin != "" {
-		return o.Admin, nil
+		return o.Admin, nil, nil
 	}
 	if o.ConfigFile == "" {
-		return cmp.Or(dir.Address(), admin.DefaultAddress), nil
+		return cmp.Or(dir.Address(), admin.DefaultAddress), nil, nil
 	}
 	cfg, err := config.Load(o.ConfigFile)
 	switch {
 	case err != nil:
-		return "", err
+		return "", nil, err
 	case cfg.Admin.Listen.Port() != 0:
-		return admin.Reachable(cfg.Admin.Listen).String(), nil
+		return admin.Reachable(cfg.Admin.Listen).String(), cfg.Admin.TLS.Pair, nil
 	case dir.Address() == "":
-		return "", fmt.Errorf("%w: admin.listen has port 0, and no node has recorded its port in %s", ErrUnreachable, dir)
+		return "", nil, fmt.Errorf("%w: admin.listen has port 0, and no node has recorded its port in %s", ErrUnreachable, dir)
 	}
-	return dir.Address(), nil
+	return dir.Address(), nil, nil
 }
 
 // Status returns the node's status.

@@ -31,7 +31,7 @@ func wrapConfig(node *config.Node, err error) (*Config, error) {
 	return &Config{node}, nil
 }
 
-// PBXs returns the number of PBXs.
+// PBXs returns the number of PBXs, which for the embedded store needs [Config.WithStoredPBXs].
 func (c *Config) PBXs() int { return c.node.PBXs.Len() }
 
 // NewEngine returns a node of one shard, with all its services, on a network of

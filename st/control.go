@@ -31,6 +31,7 @@ func (n *Node) setState(to state.Administrative) error {
 }
 
 func (n *Node) changeState(to state.Administrative) error {
+	n.forgetRegistrationsOn(to)
 	if err := n.state.SetAdministrative(to, time.Now()); err != nil {
 		return err
 	}
@@ -67,6 +68,10 @@ func (n *Node) review() {
 	n.control.Lock()
 	defer n.control.Unlock()
 	n.logState()
+	n.profiles.review(n.alarms)
+	if n.state.Config().PBXs != n.probed { // once for any number of changes, since the prober walks every PBX
+		n.reprobe()
+	}
 	if licence := n.state.Config().Licence; licence.Valid(time.Now()) {
 		n.alarms.Clear(alarm.LicenceInvalid)
 	} else {
@@ -77,6 +82,11 @@ func (n *Node) review() {
 	} else {
 		n.alarms.Raise(alarm.LicenceExceeded, fmt.Sprintf("there have been more calls at once than the licensed %d; raise licence.calls and reload", licensed))
 	}
+}
+
+func (n *Node) reprobe() {
+	n.probed = n.state.Config().PBXs
+	n.prober.Reconfigure()
 }
 
 // clearBeforeStop locks the node for good, and keeps it up while its BYEs and

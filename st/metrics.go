@@ -19,6 +19,8 @@ import (
 func (n *Node) collectMetrics(page *admin.Page) error {
 	n.stateMetrics(page)
 	n.routeMetrics(page)
+	n.registrationMetrics(page)
+	n.profiles.metrics(page)
 	n.transportMetrics(page)
 	return n.shardMetrics(page)
 }
@@ -48,7 +50,7 @@ func (n *Node) routeMetrics(page *admin.Page) {
 			guarded += oneIf(route.Guarded(&profile.Routes[i], now))
 		}
 	}
-	page.Gauge("trunkline_pbxs", "PBXs in the configuration.").Set(uint64(pbxs.Len()))
+	page.Gauge("trunkline_pbxs", "PBXs in service.").Set(uint64(pbxs.Len()))
 	page.Gauge("trunkline_routes_guarded", "Routes in error guard.").Set(guarded)
 	page.Counter("trunkline_probes_total", "OPTIONS probes that have ended.").SetEach("result", n.prober.Results())
 }

@@ -3,10 +3,12 @@ package st
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -16,8 +18,10 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/probe"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
+	"github.com/trunkline-sip/trunkline/st/internal/store"
 	"github.com/trunkline-sip/trunkline/transport"
 )
 
@@ -28,27 +32,33 @@ type Options struct {
 	DataDir string
 	// AdminToken guards the API. The default is one generated into DataDir.
 	AdminToken string
+	// ReadToken, unless it is empty, can see all of the API and change nothing.
+	ReadToken string
 	// Logger is never called on an event loop. The default is slog.Default.
 	Logger *slog.Logger
 }
 
 // Node is a running application server. Its methods are safe for concurrent use.
 type Node struct {
-	log     *slog.Logger
-	dataDir admin.DataDir
-	started *config.Node // without its PBXs
-	state   *state.Node
-	alarms  *alarm.Board
-	panics  *panicLog
-	sip     *transport.Server
-	shards  []*shard
-	shared  b2bua.Shared
-	prober  *probe.Prober
-	admin   *admin.Server
+	log       *slog.Logger
+	dataDir   admin.DataDir
+	started   *config.Node // without its PBXs
+	state     *state.Node
+	profiles  profiles
+	alarms    *alarm.Board
+	panics    *panicLog
+	sip       *transport.Server
+	shards    []*shard
+	shared    b2bua.Shared
+	prober    *probe.Prober
+	registrar registrarWorker
+	admin     *admin.Server
 
-	control  sync.Mutex // orders reloads and changes of state
-	logged   state.Administrative
-	stopping bool
+	reloading sync.Mutex
+	control   sync.Mutex // orders changes of state and of alarms
+	probed    *pbx.Index // what the prober was last told of
+	logged    state.Administrative
+	stopping  bool
 
 	workers     sync.WaitGroup
 	stopWorkers context.CancelFunc
@@ -59,45 +69,59 @@ type Node struct {
 func Start(cfg *Config, opts Options) (*Node, error) {
 	log := cmp.Or(opts.Logger, slog.Default())
 	started := *cfg.node
-	started.PBXs = nil // so that a reload frees them
+	started.PBXs, started.Written = nil, nil // so that a reload frees them
 	n := &Node{
 		log: log, started: &started, state: state.New(cfg.node, time.Now()),
 		alarms: alarm.NewBoard(log), panics: newPanicLog(log),
 	}
-	token, err := n.openDataDir(opts)
+	listener, err := n.openDataDir(opts)
 	if err != nil {
 		return nil, err
 	}
+	if n.profiles, err = openProfiles(n.dataDir, n.state); err != nil {
+		return nil, err
+	}
+	n.registrar = n.newRegistrar()
 	if n.sip, err = transport.Listen(n.transportConfig(), n.newShard); err != nil {
-		return nil, withBindAdvice(err, "sip.listen")
+		return nil, errors.Join(withBindAdvice(err, "sip.listen"), n.profiles.close())
 	}
 	n.prober = probe.New(n.state, n.sendProbe, log)
-	n.logged = n.state.Administrative()
-	if err := n.openAdmin(token); err != nil {
-		return nil, errors.Join(err, n.sip.Close())
+	n.logged, n.probed = n.state.Administrative(), n.state.Config().PBXs
+	if err := n.openAdmin(listener); err != nil {
+		return nil, errors.Join(err, n.sip.Close(), n.profiles.close())
 	}
-	n.logStart(cfg)
+	n.logStart()
 
 	var ctx context.Context
 	ctx, n.stopWorkers = context.WithCancel(context.Background())
-	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run} {
+	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run, n.registrar.run} {
 		n.workers.Go(func() { work(ctx) })
 	}
 	n.close = sync.OnceValue(n.release)
 	return n, nil
 }
 
-func (n *Node) openDataDir(opts Options) (token string, err error) {
+// openDataDir returns the options of the admin listener, whose token may be in the directory.
+func (n *Node) openDataDir(opts Options) (listener admin.Options, err error) {
 	if n.dataDir, err = admin.FindDataDir(opts.DataDir); err != nil {
-		return "", err
+		return listener, err
 	}
 	if err := n.dataDir.Create(); err != nil {
-		return "", err
+		return listener, err
+	}
+	listener = admin.Options{Addr: n.started.Admin.Listen, Log: n.log}
+	if n.started.Admin.TLS.Pair != nil {
+		listener.Certificate = func() *tls.Certificate { return n.state.Config().Admin.TLS.Pair }
 	}
 	if opts.AdminToken != "" {
-		return admin.CleanToken(opts.AdminToken)
+		listener.AdminToken, err = admin.CleanToken(opts.AdminToken)
+	} else {
+		listener.AdminToken, err = n.dataDir.EnsureToken()
 	}
-	return n.dataDir.EnsureToken()
+	if err == nil && opts.ReadToken != "" {
+		listener.ReadToken, err = admin.CleanReadToken(opts.ReadToken, listener.AdminToken)
+	}
+	return listener, err
 }
 
 func (n *Node) transportConfig() transport.Config {
@@ -114,7 +138,7 @@ func (n *Node) transportConfig() transport.Config {
 		TLS:            cfg.SIP.TLS.Config,
 		DNSServers:     cfg.DNS.Servers,
 		Logger:         n.log,
-		Trusted: func(source netip.AddrPort) bool { return chain.IsTrusted(n.state.Config(), source) },
+		Trusted:        func(source netip.AddrPort) bool { return chain.IsTrusted(n.state.Config(), source) },
 	}
 	for _, l := range cfg.SIP.Listen {
 		settings.Listen = append(settings.Listen, transport.Listener(l))
@@ -122,22 +146,33 @@ func (n *Node) transportConfig() transport.Config {
 	return settings
 }
 
-func (n *Node) openAdmin(token string) (err error) {
-	n.admin, err = admin.Listen(n.started.Admin.Listen, token, n.log, admin.Node{
+func (n *Node) openAdmin(listener admin.Options) (err error) {
+	n.admin, err = admin.Listen(listener, admin.Node{
 		State:    n.state,
 		SetState: n.setState,
 		Health:   func() error { return n.onShards(func(*shard) {}) },
 		Alarms:   func() []alarm.Alarm { n.review(); return n.alarms.Active() },
 		Metrics:  n.collectMetrics,
+		PBXs:     n.profiles.audited,
+		Tokens:   n.profiles.db,
+		Audit:    n.profiles.audit,
+		CAI3G:    n.newCAI3G,
 	})
 	if err != nil {
 		return withBindAdvice(fmt.Errorf("admin: %w", err), "admin.listen")
 	}
-	if err := n.dataDir.RecordAddress(n.admin.Addr()); err != nil {
+	if err := errors.Join(n.recordCertificate(), n.dataDir.RecordAddress(n.admin.Addr())); err != nil {
 		n.admin.Close()
 		return err
 	}
 	return nil
+}
+
+func (n *Node) recordCertificate() error {
+	if pair := n.state.Config().Admin.TLS.Pair; pair != nil {
+		return n.dataDir.RecordCertificate(pair.Certificate[0])
+	}
+	return n.dataDir.RecordCertificate(nil)
 }
 
 func withBindAdvice(err error, key string) error {
@@ -152,22 +187,27 @@ func withBindAdvice(err error, key string) error {
 	return err
 }
 
-func (n *Node) logStart(cfg *Config) {
+func (n *Node) logStart() {
 	var listeners []string
 	for _, l := range n.sip.Listeners() {
 		listeners = append(listeners, config.Listener(l).String())
 	}
 	n.log.Info("node started", "sip", listeners, "admin", n.admin.Addr(), "state", n.state.Administrative(),
-		"pbxs", cfg.PBXs(), "shards", len(n.shards), "data_dir", string(n.dataDir))
-	n.logWarnings(cfg)
+		"pbxs", n.state.Config().PBXs.Len(), "shards", len(n.shards), "data_dir", string(n.dataDir))
+	n.logWarnings()
 	if n.started.Start == config.StartLocked {
 		n.log.Info(`the node refuses calls until "trunkline state unlocked"; "start: unlocked" in the node file starts it in service`)
 	}
 	n.review()
 }
 
-func (n *Node) logWarnings(cfg *Config) {
-	for _, warning := range cfg.Warnings() {
+func (n *Node) logWarnings() {
+	if unserved := n.profiles.source.Unserved(); len(unserved) > 0 {
+		for fault := range strings.Lines(store.Summary(unserved).Error()) {
+			n.log.Error("a stored PBX gets no calls", "error", strings.TrimSpace(fault))
+		}
+	}
+	for _, warning := range (&Config{n.state.Config()}).Warnings() {
 		n.log.Warn("configuration warning", "warning", warning)
 	}
 }
@@ -182,7 +222,7 @@ func (n *Node) release() error {
 	n.clearBeforeStop()
 	n.dataDir.ForgetAddress(n.admin.Addr())
 	n.admin.Close()
-	err := n.sip.Close()
+	err := errors.Join(n.sip.Close(), n.profiles.close())
 	n.log.Info("node stopped")
 	return err
 }

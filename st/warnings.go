@@ -1,6 +1,7 @@
 package st
 
 import (
+	"crypto/tls"
 	"fmt"
 	"maps"
 	"net/netip"
@@ -23,14 +24,16 @@ func (c *Config) Warnings() []string {
 	if !cfg.Licence.Valid(now) {
 		warnings = append(warnings, licenceFault(cfg.Licence))
 	}
-	for _, pair := range cfg.SIP.TLS.Config.Certificates {
-		if leaf := pair.Leaf; leaf != nil && now.After(leaf.NotAfter) {
-			warnings = append(warnings, fmt.Sprintf("sip.tls.certificate expired at %s, so peers will refuse it; renew it",
-				leaf.NotAfter.Format(time.RFC3339)))
-		}
+	for i := range cfg.SIP.TLS.Config.Certificates {
+		warnings = append(warnings, expiryWarning("sip.tls.certificate", &cfg.SIP.TLS.Config.Certificates[i], now)...)
 	}
+	warnings = append(warnings, expiryWarning("admin.tls.certificate", cfg.Admin.TLS.Pair, now)...)
 	if cfg.PBXs.Len() == 0 {
-		warnings = append(warnings, fmt.Sprintf("there is no PBX, so calls will be refused; add a *.yaml file to profiles.dir (%s)", cfg.Profiles.Dir))
+		advice := `add one with "trunkline pbx apply"`
+		if cfg.Profiles.Source == config.SourceFiles {
+			advice = fmt.Sprintf("add a *.yaml file to profiles.dir (%s)", cfg.Profiles.Dir)
+		}
+		warnings = append(warnings, "there is no PBX, so calls will be refused; "+advice)
 	}
 	if len(cfg.Routing.Transit) == 0 {
 		warnings = append(warnings, "there is no transit route, so an originating call with no Route of its own will get 480; set routing.transit")
@@ -38,6 +41,13 @@ func (c *Config) Warnings() []string {
 		warnings = append(warnings, untrustedWarning("routing.transit", hop))
 	}
 	return append(warnings, routeWarnings(cfg)...)
+}
+
+func expiryWarning(key string, pair *tls.Certificate, now time.Time) []string {
+	if pair == nil || pair.Leaf == nil || !now.After(pair.Leaf.NotAfter) {
+		return nil
+	}
+	return []string{fmt.Sprintf("%s expired at %s, so peers will refuse it; renew it", key, pair.Leaf.NotAfter.Format(time.RFC3339))}
 }
 
 func licenceFault(licence config.Licence) string {

@@ -26,6 +26,7 @@ type clientFlags struct {
 func (f *clientFlags) addTo(command *cobra.Command) {
 	flags := command.Flags()
 	flags.StringVar(&f.Admin, "admin", "", "the `ADDRESS` of the node's admin listener")
+	flags.StringVar(&f.AdminCA, "admin-ca", "", "a PEM `FILE` of the authorities that sign the admin listener's certificate")
 	flags.StringVar(&f.ConfigFile, "config", "", "the node `FILE`, for its admin.listen")
 	flags.StringVar(&f.DataDir, "data-dir", "", dataDirUsage)
 	flags.BoolVar(&f.json, "json", false, "print JSON")

@@ -72,7 +72,7 @@ func TestATokenFromTheEnvironmentIsNotStored(t *testing.T) {
 	node := s.serve("--data-dir data --log-format json")
 	s.run("state --data-dir data", 0, "^unlocked")
 	node.signal(syscall.SIGINT).exits(0, `^\{"time":.*"msg":"node stopped"\}$`)
-	if files, err := os.ReadDir(filepath.Join(s.home, "data")); err != nil || len(files) > 0 {
+	if files, err := filepath.Glob(filepath.Join(s.home, "data", "admin.*")); err != nil || len(files) > 0 {
 		t.Errorf("the data directory holds %v, %v", files, err)
 	}
 }
@@ -107,9 +107,10 @@ func TestAFailedStartSaysWhatToDo(t *testing.T) {
 	s.run("serve --config node.yaml --data-dir node.yaml/data", exitFailed, "give a writable --data-dir")
 	first := s.serve("")
 	s.write("sip.yaml", strings.Replace(nodeFile, "udp://127.0.0.1:0", first.await(`udp://[\d.:]+`), 1))
-	s.run("serve --config sip.yaml", exitFailed, "address already in use.*change sip.listen")
+	s.run("serve --config sip.yaml --data-dir second", exitFailed, "address already in use.*change sip.listen")
 	s.write("admin.yaml", strings.Replace(nodeFile, `"127.0.0.1:0"`, first.await(`admin=(\S+)`), 1))
-	s.run("serve --config admin.yaml", exitFailed, "address already in use.*change admin.listen")
+	s.run("serve --config admin.yaml --data-dir second", exitFailed, "address already in use.*change admin.listen")
+	s.run("serve --config node.yaml", exitFailed, "another node is using the data directory .*--data-dir of its own")
 	s.run("state", 0, "^unlocked") // the first node's record is intact
 }
 

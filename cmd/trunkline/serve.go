@@ -14,6 +14,8 @@ import (
 	"github.com/trunkline-sip/trunkline/st"
 )
 
+const readTokenVariable = "TRUNKLINE_READ_TOKEN"
+
 const dataDirUsage = "the node's data directory `DIR` (default $XDG_STATE_HOME/trunkline or ~/.local/state/trunkline)"
 
 func serveCommand() *cobra.Command {
@@ -24,10 +26,13 @@ func serveCommand() *cobra.Command {
 		Short: "Run a node",
 		Long: "Run a node, and log to standard error.\n\n" +
 			"SIGHUP reloads the configuration. SIGINT or SIGTERM ends the calls and exits.\n" +
-			"The API's token is $" + tokenVariable + ", or else one generated into the data directory.",
+			"The API's token is $" + tokenVariable + ", or else one generated into the data directory.\n" +
+			"$" + readTokenVariable + " sets a second token, which can change nothing.",
 		Args: cobra.NoArgs,
 		RunE: action(func(*cobra.Command, []string) error {
-			return serve(file, st.Options{DataDir: dataDir, AdminToken: os.Getenv(tokenVariable), Logger: format.logger()})
+			return serve(file, st.Options{
+				DataDir: dataDir, AdminToken: os.Getenv(tokenVariable), ReadToken: os.Getenv(readTokenVariable), Logger: format.logger(),
+			})
 		}),
 	}
 	requireConfig(command, &file)
@@ -73,15 +78,19 @@ func stopSignals() context.Context {
 }
 
 func checkCommand() *cobra.Command {
-	var file string
+	var file, dataDir string
 	command := &cobra.Command{
 		Use:   "check --config FILE",
 		Short: "Validate a node file and its PBXs",
 		Long: "Validate a node file and its PBXs, and report every fault by file and line.\n" +
+			"PBXs of the embedded store are read from the data directory, even while its node runs.\n" +
 			"What loads but cannot work gets a warning, which does not fail the check.",
 		Args: cobra.NoArgs,
 		RunE: action(func(*cobra.Command, []string) error {
 			cfg, err := st.LoadConfig(file)
+			if err == nil {
+				cfg, err = cfg.WithStoredPBXs(dataDir)
+			}
 			if err != nil {
 				return configFaults{err}
 			}
@@ -97,6 +106,7 @@ func checkCommand() *cobra.Command {
 		}),
 	}
 	requireConfig(command, &file)
+	command.Flags().StringVar(&dataDir, "data-dir", "", dataDirUsage)
 	return command
 }
 

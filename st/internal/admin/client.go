@@ -33,6 +33,8 @@ type Client struct {
 	base *url.URL
 	http http.Client
 
+	schemeGiven bool
+
 	token string
 	// tokenErr is why there is no token. It waits for a 401, since a node that
 	// is not running is the likelier cause, and the one to report.
@@ -51,6 +53,7 @@ func NewClient(address, token string, dir DataDir) (*Client, error) {
 		Transport:     &http.Transport{DisableKeepAlives: true},
 		CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
 	}}
+	c.schemeGiven = strings.Contains(address, "://")
 	if token == "" {
 		c.token, c.tokenErr = dir.Token()
 	} else if c.token, err = CleanToken(token); err != nil {

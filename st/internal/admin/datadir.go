@@ -2,6 +2,7 @@ package admin
 
 import (
 	"crypto/rand"
+	"encoding/pem"
 	"errors"
 	"fmt"
 	"io"
@@ -16,8 +17,9 @@ import (
 )
 
 const (
-	tokenFile   = "admin.token"
-	addressFile = "admin.address"
+	tokenFile       = "admin.token"
+	addressFile     = "admin.address"
+	certificateFile = "admin.crt"
 
 	maxTokenBytes = 4 << 10
 	byteOrderMark = "\ufeff"
@@ -86,15 +88,26 @@ func (d DataDir) EnsureToken() (string, error) {
 }
 
 // CleanToken returns a token without the space around it, if a header can carry it.
-func CleanToken(text string) (string, error) {
+func CleanToken(text string) (string, error) { return cleanToken("admin", text) }
+
+// CleanReadToken is CleanToken for the read-only token.
+func CleanReadToken(text, adminToken string) (string, error) {
+	token, err := cleanToken("read-only", text)
+	if token == adminToken {
+		return "", errors.New("the read-only token is the same as the admin token; choose another")
+	}
+	return token, err
+}
+
+func cleanToken(kind, text string) (string, error) {
 	token := strings.TrimSpace(text)
 	switch {
 	case token == "":
-		return "", errors.New("the admin token is blank")
+		return "", fmt.Errorf("the %s token is blank", kind)
 	case len(token) > maxTokenBytes:
-		return "", fmt.Errorf("the admin token is longer than %d bytes", maxTokenBytes)
+		return "", fmt.Errorf("the %s token is longer than %d bytes", kind, maxTokenBytes)
 	case strings.ContainsFunc(token, func(r rune) bool { return r < ' ' || r > '~' }):
-		return "", errors.New("the admin token must be one line of printable ASCII")
+		return "", fmt.Errorf("the %s token must be one line of printable ASCII", kind)
 	}
 	return token, nil
 }
@@ -118,6 +131,30 @@ func (d DataDir) Address() string {
 	}
 	text, _ := d.read(addressFile)
 	return strings.TrimSpace(text)
+}
+
+// RecordCertificate tells clients the listener's certificate, in DER, or with nil that it has none.
+func (d DataDir) RecordCertificate(der []byte) error {
+	if der != nil {
+		text := pem.EncodeToMemory(&pem.Block{Type: "CERTIFICATE", Bytes: der})
+		return unwritable(d.write(certificateFile, strings.TrimSpace(string(text)), os.Rename))
+	}
+	if err := os.Remove(d.path(certificateFile)); !errors.Is(err, fs.ErrNotExist) {
+		return unwritable(err)
+	}
+	return nil
+}
+
+// Certificate returns the certificate that was recorded, or nil.
+func (d DataDir) Certificate() []byte {
+	if d == "" {
+		return nil
+	}
+	text, _ := d.read(certificateFile)
+	if block, _ := pem.Decode([]byte(text)); block != nil {
+		return block.Bytes
+	}
+	return nil
 }
 
 // Reachable returns the address at which a program on this machine finds a listener.

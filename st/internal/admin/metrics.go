@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/VictoriaMetrics/metrics"
 
@@ -46,6 +47,11 @@ func (p *Page) AddSheet(sheet tally.Sheet) {
 
 // Set gives a metric without labels its value.
 func (f *Family) Set(value uint64) { f.add(f.name, value) }
+
+// SetSeconds is Set for a time.
+func (f *Family) SetSeconds(value time.Duration) {
+	f.samples = fmt.Appendf(f.samples, "%s %.6f\n", f.name, value.Seconds())
+}
 
 // SetFor adds the series in which a label has the text, a plain word.
 func (f *Family) SetFor(label, text string, value uint64) {

@@ -116,7 +116,3 @@ func (p *Problem) write(w http.ResponseWriter) {
 	w.WriteHeader(p.Status)
 	_ = json.NewEncoder(w).Encode(p) // fails only if the client has gone
 }
-
-func refuse(w http.ResponseWriter, status int, detail string) {
-	problemf(status, "%s", detail).write(w)
-}

@@ -4,6 +4,7 @@ package admin
 
 import (
 	"context"
+	"crypto/tls"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -16,7 +17,9 @@ import (
 	"golang.org/x/net/netutil"
 
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
+	"github.com/trunkline-sip/trunkline/st/internal/audit"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
+	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
 // What one client can hold of the listener.
@@ -39,10 +42,24 @@ type Node struct {
 	Health  func() error
 	Alarms  func() []alarm.Alarm
 	Metrics func(*Page) error
+	// PBXs writes its changes in Audit.
+	PBXs   store.Store
+	Tokens *store.DB
+	Audit  *audit.Log
 	// CAI3G, unless it is nil, makes the handler of every path under CAI3GPath.
 	// The handler checks credentials and bounds the body, and names the actor
 	// with store.WithActor; the context already has the source address.
 	CAI3G func(Authenticator) http.Handler
+}
+
+// Options say where and to whom a node is served.
+type Options struct {
+	Addr netip.AddrPort
+	// ReadToken is "" if there is none.
+	AdminToken, ReadToken string
+	// Certificate returns the one for a new connection. It is nil for plain HTTP.
+	Certificate func() *tls.Certificate
+	Log         *slog.Logger
 }
 
 // Server is an admin listener.
@@ -52,8 +69,9 @@ type Server struct {
 	exited chan struct{}
 }
 
-// Listen serves node at addr until Close.
-func Listen(addr netip.AddrPort, token string, log *slog.Logger, node Node) (*Server, error) {
+// Listen serves node until Close.
+func Listen(opts Options, node Node) (*Server, error) {
+	addr, log := opts.Addr, opts.Log
 	network := "tcp6" // as for SIP, a wildcard takes its own family only
 	if addr.Addr().Unmap().Is4() {
 		network = "tcp4"
@@ -66,18 +84,28 @@ func Listen(addr netip.AddrPort, token string, log *slog.Logger, node Node) (*Se
 		addr:   netip.AddrPortFrom(addr.Addr(), listener.Addr().(*net.TCPAddr).AddrPort().Port()),
 		exited: make(chan struct{}),
 		http: &http.Server{
-			Handler: node.handler(token), MaxHeaderBytes: maxHeaderBytes,
+			Handler: node.handler(opts.authenticator(node.Tokens)), MaxHeaderBytes: maxHeaderBytes,
 			ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
 			ErrorLog: slog.NewLogLogger(log.Handler(), slog.LevelWarn),
 		},
 	}
 	go func() {
 		defer close(s.exited)
-		if err := s.http.Serve(netutil.LimitListener(listener, maxConnections)); !errors.Is(err, http.ErrServerClosed) {
+		if err := s.http.Serve(opts.secure(netutil.LimitListener(listener, maxConnections))); !errors.Is(err, http.ErrServerClosed) {
 			log.Error("admin listener failed", "error", err)
 		}
 	}()
 	return s, nil
+}
+
+func (o Options) secure(listener net.Listener) net.Listener {
+	if o.Certificate == nil {
+		return listener
+	}
+	return tls.NewListener(listener, &tls.Config{
+		MinVersion:     tls.VersionTLS12,
+		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return o.Certificate(), nil },
+	})
 }
 
 // Addr returns the address as bound.
@@ -93,15 +121,19 @@ func (s *Server) Close() {
 	<-s.exited
 }
 
-func (n Node) handler(token string) http.Handler {
+func (n Node) handler(authenticate Authenticator) http.Handler {
 	open := http.NewServeMux()
 	open.HandleFunc("GET /healthz", n.serveHealth)
 	open.HandleFunc("GET /readyz", n.serveReadiness)
 	open.HandleFunc("GET /metrics", n.serveMetrics)
-	api := requireToken(token, n.api())
+	if n.CAI3G != nil {
+		open.Handle(CAI3GPath, n.CAI3G(authenticate))
+	}
+	api := newAPI(n, authenticate)
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("X-Content-Type-Options", "nosniff")
 		w.Header().Set("Cache-Control", "no-store")
+		r = r.WithContext(audit.WithSource(r.Context(), r.RemoteAddr))
 		if r.URL.Path == "/api" || strings.HasPrefix(r.URL.Path, "/api/") {
 			api.ServeHTTP(w, r)
 		} else {

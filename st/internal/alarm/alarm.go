@@ -31,6 +31,8 @@ type Kind struct {
 var (
 	LicenceInvalid  = declare("licence_invalid", Critical)
 	LicenceExceeded = declare("licence_exceeded", Major)
+	PBXInvalid      = declare("pbx_invalid", Major)
+	AuditFailed     = declare("audit_failed", Major)
 )
 
 var kinds []Kind

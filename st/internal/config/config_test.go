@@ -72,8 +72,8 @@ func TestDefaults(t *testing.T) {
 	same(t, "true false [udp://127.0.0.1:5060] [127.0.0.0/8 ::1/128] 0 500ms 4s 5s 1300 30s 30s 15m0s 10s 3s",
 		n.Start == StartLocked, n.Licence.Valid(time.Now()), s.Listen, s.TrustedPeers, s.Shards, s.T1, s.T2, s.T4,
 		s.MaxUDPRequest, s.Quarantine, s.KeepAlive, s.IdleTimeout, s.MessageTimeout, s.ConnectTimeout)
-	same(t, "{2000000 10000} {100ms 5s} {1m30s 0s 24h0m0s} {127.0.0.1:8060} 5s 15m0s 3m0s false 0s true false 0",
-		n.Limits, n.Overload, n.Session, n.Admin, r.AccessTimeout, r.ErrorGuard, r.NoReply, r.Reselect, r.ProbeInterval,
+	same(t, "{2000000 10000} {100ms 5s} {1m30s 0s 24h0m0s} 127.0.0.1:8060 5s 15m0s 3m0s false 0s true false 0",
+		n.Limits, n.Overload, n.Session, n.Admin.Listen, r.AccessTimeout, r.ErrorGuard, r.NoReply, r.Reselect, r.ProbeInterval,
 		r.ErrorCodes.Has(408), r.ErrorCodes.Has(503), n.PBXs.Len())
 }
 
@@ -94,7 +94,7 @@ numbering: {emergency: [112, 000, 9-1-1]}
 `)
 	same(t, "ims.example [udp://[::]:5060 udp://0.0.0.0:5060 tcp://[::1]:0 tcp://[::1]:0] [2001:db8::1]:5070 [10.0.0.0/8 192.0.2.1/32]",
 		n.Domain, n.SIP.Listen, n.SIP.Advertise, n.SIP.TrustedPeers)
-	same(t, "{[192.0.2.53:53 [::1]:53 [::1]:5353]} {127.0.0.1:0} 0s true", n.DNS, n.Admin, n.Routing.ErrorGuard, n.Routing.Reselect)
+	same(t, "{[192.0.2.53:53 [::1]:53 [::1]:5353]} 127.0.0.1:0 0s true", n.DNS, n.Admin.Listen, n.Routing.ErrorGuard, n.Routing.Reselect)
 	codes, sos := &n.Routing.ErrorCodes, n.Numbering.Emergency
 	same(t, "true true false false false", codes.Has(486), codes.Has(503), codes.Has(504), codes.Has(408), codes.Has(9999))
 	same(t, "true true false", sos.Has([]byte("000")), sos.Has([]byte("911")), sos.Has([]byte("0")))
@@ -108,8 +108,8 @@ func TestNodeFaults(t *testing.T) {
 	for text, want := range map[string]string{
 		"# nothing":                    "node.yaml:1: the file is empty",
 		minimal + "---\nstart: locked": "node.yaml:6: a node file holds one document",
-		strings.Replace(minimal, ": files", ": hss", 1):           "node.yaml:2: profiles.source: this version reads profiles only from files",
-		strings.Replace(minimal, "source: files, ", "", 1):        "node.yaml:2: profiles.source: is required",
+		strings.Replace(minimal, ": files", ": hss", 1):           "node.yaml:2: profiles.source: this version cannot keep profiles in",
+		strings.Replace(minimal, "source: files, ", "", 1):        `node.yaml:2: profiles.dir: is read only with "source: files"`,
 		strings.Replace(minimal, ", dir: pbx", "", 1):             "node.yaml:2: profiles.dir: is required",
 		strings.Replace(minimal, "pbx", "none", 1):                "node.yaml:2: profiles.dir: cannot read the directory none",
 		strings.Split(minimal, "sip:")[0]:                         "node.yaml:1: sip.listen: is required",

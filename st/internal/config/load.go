@@ -25,7 +25,7 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 	docs, errs := f.documents(path)
 	if len(docs) == 0 {
 		if len(errs) == 0 {
-			errs = yamlfile.Errors{{File: path, Line: 1, Cause: "the file is empty; it needs domain, sip.listen and profiles"}}
+			errs = yamlfile.Errors{{File: path, Line: 1, Cause: "the file is empty; it needs domain and sip.listen"}}
 		}
 		return nil, errs
 	}
@@ -39,6 +39,7 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 		n.checkListeners(doc)
 		n.checkServers(doc)
 		n.SIP.TLS.load(f, doc)
+		n.Admin.TLS.Pair = f.keyPair(doc, "admin.tls", n.Admin.TLS.Certificate, n.Admin.TLS.Key)
 		doc.Report(n.Services.Compile())
 		n.PBXs, pbxErrs = loadPBXs(f, n, doc)
 	}

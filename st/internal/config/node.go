@@ -28,8 +28,10 @@ type Node struct {
 	Routing  Routing  `yaml:"routing"`
 	pbx.Services
 
-	// PBXs holds the compiled profiles. After a reload, call its Inherit.
+	// PBXs holds the compiled profiles. Unless they are in files, it is empty until their store fills it.
 	PBXs *pbx.Index
+	// Written holds the PBXs of the files, in the order of ids.
+	Written []WrittenPBX
 }
 
 // Licence is the capacity that the operator has set. Without one, Calls is 0.
@@ -100,11 +102,21 @@ type DNS struct {
 // Admin is the HTTP listener.
 type Admin struct {
 	Listen netip.AddrPort `yaml:"listen" port:"8060"`
+	TLS    AdminTLS       `yaml:"tls"`
+}
+
+// AdminTLS names the files of the admin listener's certificate, as they were written.
+type AdminTLS struct {
+	Certificate string `yaml:"certificate"`
+	Key         string `yaml:"key"`
+
+	// Pair is nil for plain HTTP.
+	Pair *tls.Certificate
 }
 
 // Profiles says where the PBXs come from.
 type Profiles struct {
-	Source Source `yaml:"source,required"`
+	Source Source `yaml:"source"`
 	Dir    string `yaml:"dir"` // as it was written
 }
 

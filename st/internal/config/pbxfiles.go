@@ -3,6 +3,7 @@ package config
 import (
 	"io/fs"
 	"path/filepath"
+	"slices"
 	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
@@ -15,14 +16,28 @@ type pbxFile struct {
 	errs yamlfile.Errors // of the parts that did not parse
 }
 
+// WrittenPBX is a PBX of the profile directory, as yamlfile.EncodeJSON writes it.
+type WrittenPBX struct {
+	ID   string
+	JSON []byte
+}
+
+// check reports whether there are files to read.
+func (p Profiles) check(doc *yamlfile.Document) bool {
+	switch {
+	case p.Source == SourceFiles && p.Dir == "":
+		doc.Errorf("profiles.dir", "is required: the directory of the PBX files")
+	case p.Source != SourceFiles && p.Dir != "" && !doc.Refused("profiles.source"):
+		doc.Errorf("profiles.dir", `is read only with "source: files"; write that in profiles to serve the files in %s, or remove dir to keep the PBXs in the data directory`, p.Dir)
+	}
+	return p.Dir != ""
+}
+
 // loadPBXs returns the index and the faults of the PBX files. A fault in the
 // profiles section itself goes to nodeDoc.
 func loadPBXs(f files, n *Node, nodeDoc *yamlfile.Document) (*pbx.Index, yamlfile.Errors) {
-	if n.Profiles.Dir == "" {
-		if n.Profiles.Source == SourceFiles {
-			nodeDoc.Errorf("profiles.dir", "is required: the directory of the PBX files")
-		}
-		return nil, nil
+	if !n.Profiles.check(nodeDoc) {
+		return new(pbx.Index), nil
 	}
 	dir := f.resolve(n.Profiles.Dir)
 	names, err := f.pbxFileNames(dir)
@@ -36,11 +51,13 @@ func loadPBXs(f files, n *Node, nodeDoc *yamlfile.Document) (*pbx.Index, yamlfil
 	for i, name := range names {
 		read[i].docs, read[i].errs = f.documents(name)
 		for _, doc := range read[i].docs {
-			if p := pbx.Read(doc, string(n.Domain), &n.Services); p != nil {
+			if p, written := pbx.Read(doc, string(n.Domain), &n.Services); p != nil {
 				profiles, docOf[p] = append(profiles, p), doc
+				n.Written = append(n.Written, WrittenPBX{p.ID, yamlfile.EncodeJSON(written)})
 			}
 		}
 	}
+	slices.SortFunc(n.Written, func(a, b WrittenPBX) int { return strings.Compare(a.ID, b.ID) })
 	index, conflicts := pbx.NewIndex(profiles)
 	for _, c := range conflicts {
 		docOf[c.PBX].Errorf(c.Field, "%s, at %s", c.Cause, docOf[c.Holder].Place(c.HolderField))

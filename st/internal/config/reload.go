@@ -11,14 +11,18 @@ import (
 // state to start in is among them because a change to it asks for nothing.
 var reloadable = []string{
 	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
-	"profiles", "routing", "numbering",
+	"admin.tls", "profiles.dir", "routing", "numbering",
 	"feature_tags", "admission", "carrier_select", "barring", "diversion", "identity", "private_networks",
 }
 
 // NeedRestart returns the keys that differ between the configuration that a
 // node started with and a later one, and that take effect only at a restart.
 func NeedRestart(started, loaded *Node) []string {
-	return slices.DeleteFunc(yamlfile.Changed(started, loaded), isReloadable)
+	keys := slices.DeleteFunc(yamlfile.Changed(started, loaded), isReloadable)
+	if (started.Admin.TLS.Pair == nil) != (loaded.Admin.TLS.Pair == nil) { // a reload only renews the certificate
+		keys = append(keys, "admin.tls")
+	}
+	return keys
 }
 
 func isReloadable(key string) bool {

@@ -5,6 +5,7 @@ import (
 	"crypto/x509"
 	"encoding/pem"
 	"errors"
+	"fmt"
 	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
@@ -13,22 +14,47 @@ import (
 // load reads and checks the files, and sets t.Config.
 func (t *TLS) load(f files, doc *yamlfile.Document) {
 	t.Config = &tls.Config{MinVersion: tls.VersionTLS12, ClientAuth: tls.ClientAuthType(t.ClientCertificates)}
-	switch {
-	case t.Certificate != "" && t.Key == "":
-		doc.Errorf("sip.tls.key", "is required with sip.tls.certificate")
-	case t.Certificate == "" && t.Key != "":
-		doc.Errorf("sip.tls.certificate", "is required with sip.tls.key")
-	}
-	chain, _ := f.certificates(doc, "sip.tls.certificate", t.Certificate)
-	if key := f.pem(doc, "sip.tls.key", t.Key); chain != nil && key != nil {
-		pair, err := tls.X509KeyPair(chain, key)
-		if err != nil {
-			doc.Errorf("sip.tls.key", "%s is not the unencrypted key of %s: %s", t.Key, t.Certificate, strings.TrimPrefix(err.Error(), "tls: "))
-		}
-		t.Config.Certificates = []tls.Certificate{pair}
+	if pair := f.keyPair(doc, "sip.tls", t.Certificate, t.Key); pair != nil {
+		t.Config.Certificates = []tls.Certificate{*pair}
 	}
 	_, t.Config.RootCAs = f.certificates(doc, "sip.tls.ca", t.CA)
 	t.Config.ClientCAs = t.Config.RootCAs
+}
+
+// keyPair loads the certificate and key of a section, or returns nil if there are none.
+func (f files) keyPair(doc *yamlfile.Document, section, certificateFile, keyFile string) *tls.Certificate {
+	certificateField, keyField := section+".certificate", section+".key"
+	switch {
+	case certificateFile != "" && keyFile == "":
+		doc.Errorf(keyField, "is required with %s", certificateField)
+	case certificateFile == "" && keyFile != "":
+		doc.Errorf(certificateField, "is required with %s", keyField)
+	}
+	chain, _ := f.certificates(doc, certificateField, certificateFile)
+	key := f.pem(doc, keyField, keyFile)
+	if chain == nil || key == nil {
+		return nil
+	}
+	pair, err := tls.X509KeyPair(chain, key)
+	if err != nil {
+		doc.Errorf(keyField, "%s is not the unencrypted key of %s: %s", keyFile, certificateFile, strings.TrimPrefix(err.Error(), "tls: "))
+		return nil
+	}
+	return &pair
+}
+
+// LoadAuthorities reads a PEM file of certificates.
+func LoadAuthorities(path string) (*x509.CertPool, error) {
+	data, err := files{fs: hostFS{}}.read(path)
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	text, _ := yamlfile.CleanText(data) // what is not text holds no certificate either
+	pool, err := parseCertificates([]byte(text))
+	if err != nil {
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return pool, nil
 }
 
 // pem returns the text of the file that a field names, or nil if there is none.

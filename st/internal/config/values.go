@@ -33,18 +33,21 @@ func (s *Start) UnmarshalText(text []byte) error {
 // Source is a store of PBX profiles.
 type Source uint8
 
-// SourceFiles is a directory of YAML files.
-const SourceFiles Source = 1
+// The values of profiles.source.
+const (
+	// SourceEmbedded is a database in the data directory.
+	SourceEmbedded Source = iota
+	// SourceFiles is a directory of YAML files.
+	SourceFiles
+)
 
-// UnmarshalText reads files.
+// UnmarshalText reads embedded or files.
 func (s *Source) UnmarshalText(text []byte) error {
-	if _, err := yamlfile.Choose(string(text), "embedded", "hss"); err == nil {
-		return fmt.Errorf(`this version reads profiles only from files, not from %q; write "source: files"`, text)
+	if strings.EqualFold(string(text), "hss") {
+		return fmt.Errorf(`this version cannot keep profiles in %q; write "source: embedded" or "source: files"`, text)
 	}
-	_, err := yamlfile.Choose(string(text), "files")
-	if err == nil {
-		*s = SourceFiles
-	}
+	i, err := yamlfile.Choose(string(text), "embedded", "files")
+	*s = Source(i)
 	return err
 }
 

@@ -66,12 +66,12 @@ type RouteDocument struct {
 
 // Read decodes and compiles a document, and records its faults in it. It
 // returns nil if the document is no PBX at all; see Compile for the rest.
-func Read(from *yamlfile.Document, nodeDomain string, services *Services) *Profile {
+func Read(from *yamlfile.Document, nodeDomain string, services *Services) (*Profile, *Document) {
 	var doc Document
 	if !from.Decode(&doc, FormatVersion) {
-		return nil
+		return nil, nil
 	}
 	p, errs := Compile(&doc, nodeDomain, services)
 	from.Report(errs)
-	return p
+	return p, &doc
 }

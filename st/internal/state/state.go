@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/config"
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 )
 
 // Administrative is the administrative state of a node (ITU-T X.731 §7.1.3).
@@ -78,6 +79,14 @@ func (n *Node) SetConfig(cfg *config.Node) {
 		n.exceeded.Store(0)
 	}
 	n.checkLicence(n.calls.Load())
+}
+
+// SetPBXs publishes the configuration in force with another index, whose
+// profiles have their states already. It must not run at once with itself or SetConfig.
+func (n *Node) SetPBXs(index *pbx.Index) {
+	next := *n.Config()
+	next.PBXs = index
+	n.config.Store(&next)
 }
 
 // Administrative returns the administrative state.

@@ -15,6 +15,7 @@ package yamlfile
 import (
 	"fmt"
 	"reflect"
+	"slices"
 	"strconv"
 	"strings"
 )
@@ -92,6 +93,13 @@ func (d *Document) List(key string) (items []*Document, found bool) {
 		}
 	}
 	return items, found
+}
+
+// Skip makes Decode pass over the value of a key at the top.
+func (d *Document) Skip(key string) {
+	if i := slices.IndexFunc(d.root.pairs, func(p pair) bool { return strings.EqualFold(p.key, key) }); i >= 0 {
+		d.root.pairs[i].value = &node{line: d.root.pairs[i].line}
+	}
 }
 
 // Errorf records a fault that a later check found in a field. It says nothing
