@@ -45,6 +45,7 @@ func TestWarnings(t *testing.T) {
 		"route to a source": {[]string{"$PBX", "192.0.2.1", "routes:", "sources: [192.0.2.1:5060]\nroutes:"}, 0, ""},
 		"route to a name":   {[]string{"$PBX", "pbx.example"}, 0, ""},
 		"a later hop":       {[]string{`$PBX;lr"`, `127.0.0.1;lr", "sip:192.0.2.1;lr"`}, 0, ""},
+		"dynamic":           {dynamicEdits, 0, ""},
 		"all blocked":       {[]string{"id: main", "id: main, blocked: true"}, 1, `every route of PBX "acme" is blocked`},
 		"many":              {[]string{"routes:", "routes:" + manyRoutes.String()}, maxRouteWarnings + 1, "and 5 more"},
 	} {

@@ -56,8 +56,11 @@ func (p *Policy) divertsOn(c *call, holding diversion.Triggers) bool {
 // divertsOnRefusal is divertsOn for a refusal from the [placingSteps].
 func (p *Policy) divertsOnRefusal(c *call, refusal *b2bua.Refusal) bool {
 	holding := diversion.OnNoRoom
-	if refusal == noRoute {
+	switch refusal {
+	case noRoute, noWayBack:
 		holding = diversion.OnNoRoute
+	case notRegistered:
+		holding = diversion.OnNoRegistration
 	}
 	if !p.divertsOn(c, holding) {
 		return false

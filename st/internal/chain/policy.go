@@ -8,6 +8,7 @@ import (
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
+	"github.com/trunkline-sip/trunkline/st/internal/registrar"
 	"github.com/trunkline-sip/trunkline/st/internal/service/callerid"
 	"github.com/trunkline-sip/trunkline/st/internal/service/route"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
@@ -39,6 +40,7 @@ type Policy struct {
 	// Scratch space.
 	callerID  callerid.Checker
 	address   parser.Address
+	contact   *pbx.Binding // of the dynamic route that has just been chosen
 	text      []byte
 	numbers   numberScratch
 	barring   barringScratch
@@ -52,6 +54,8 @@ type call struct {
 	config *config.Node
 	pbx    *pbx.Profile // nil for an emergency call from an unknown PBX
 	route  *pbx.Route   // of a terminating call
+
+	registration *registrar.Result // of a REGISTER, once it is with the registrar
 
 	target uint64 // a hash of the Request-URI as it came
 	tried  route.Set
@@ -75,6 +79,8 @@ func NewPolicy(node *state.Node) *Policy { return &Policy{node: node, sheet: tal
 type Workers struct {
 	// Profiles is nil if the index holds every PBX.
 	Profiles Source
+	// Registrar is needed for dynamic PBXs.
+	Registrar *registrar.Registrar
 }
 
 // Connect gives the policy its workers, and the number of the shard on which
@@ -150,6 +156,9 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	}
 	// No service has run for a call that was parked, so it starts afresh with the latest profiles.
 	c.config, c.wait.parked = p.node.Config(), false
+	if req.Method == parser.REGISTER {
+		return p.routeRegister(c, req)
+	}
 	c.kind, c.pbx = p.classify(c.config, b2bua.Arrival{Request: req, From: sip.Source(), OwnRoute: sip.OwnRoute()})
 	if sip.Wakeup() == b2bua.Arrived {
 		p.countAttempt(c, req.Method)
@@ -174,6 +183,9 @@ func (p *Policy) prepare(c *call, req *parser.Message) *b2bua.Refusal {
 			return sourceUnavailable
 		}
 	}
+	if c.pbx != nil && c.pbx.Dynamic {
+		p.recoverRegistrations(c, req)
+	}
 	return nil
 }
 
@@ -197,7 +209,11 @@ func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
 
 // Annotate implements [b2bua.Policy].
 func (p *Policy) Annotate(sip b2bua.Call, status parser.Status, headers []byte) []byte {
-	if c := p.enter(sip); c.pbx != nil {
+	c := p.enter(sip)
+	if status == parser.StatusOK && c.registration != nil {
+		return append(headers, c.registration.Headers...)
+	}
+	if c.pbx != nil {
 		for _, step := range annotationSteps {
 			headers = step(p, c, status, headers)
 		}
@@ -227,6 +243,7 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 		p.sheet.Inc(callsEnded[why])
 	}
 	c.release()
+	c.registration = nil
 	p.endDiversion(c)
 	if c.counted {
 		c.counted = false

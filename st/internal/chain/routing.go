@@ -13,16 +13,34 @@ var (
 	badNumber = &b2bua.Refusal{Status: parser.StatusBadRequest, Cause: "malformed", Text: "tel URI has no SIP form"}
 )
 
-func (p *Policy) chooseRoute(c *call, _ *parser.Message) *b2bua.Refusal {
-	index, ok := route.Select(c.pbx.Routes, c.tried, p.current.Now(), p.current.Lot())
-	if !ok {
+func (p *Policy) chooseRoute(c *call, req *parser.Message) *b2bua.Refusal {
+	now, lot := p.current.Now(), p.current.Lot()
+	switch {
+	case c.pbx.Dynamic && req.First(parser.HeaderRoute) == nil:
+		return noWayBack
+	case c.unregistered(): // the S-CSCF will refuse the call, unless a later service takes it
+		return nil
+	}
+	unregistered := route.Unregistered(c.pbx, now)
+	index, ok := route.Select(c.pbx.Routes, c.tried|unregistered, now, lot)
+	switch {
+	case !ok && unregistered == route.All(c.pbx.Routes):
+		return notRegistered
+	case !ok:
 		return noRoute
 	}
 	c.route, c.tried, c.diversion.rang = &c.pbx.Routes[index], c.tried.With(index), false
+	if c.pbx.Dynamic {
+		if p.contact = c.route.Contact(now, lot>>32); p.contact == nil { // it has just de-registered
+			c.route = nil
+			return p.chooseRoute(c, req)
+		}
+	}
 	return nil
 }
 
-// routeToPBX puts the chosen route's entries at the bottom of Route (TS 24.525 §6.2.6.2.3).
+// routeToPBX puts the chosen route's entries at the bottom of Route (TS 24.525 §6.2.6.2.3),
+// or has the S-CSCF pick the chosen contact (RFC 3841 §7.2.4).
 func (p *Policy) routeToPBX(c *call, req *parser.Message) *b2bua.Refusal {
 	if req.URI.Scheme == parser.SchemeTel {
 		p.text = number.AppendSIPForm(p.text[:0], &req.URI, c.pbx.Domain)
@@ -30,8 +48,16 @@ func (p *Policy) routeToPBX(c *call, req *parser.Message) *b2bua.Refusal {
 			return badNumber
 		}
 	}
-	req.Add(parser.HeaderRoute, c.route.Via)
-	p.current.SetLimits(b2bua.Limits{AccessTimeout: c.config.Routing.AccessTimeout, NoReply: p.noReplyLimit(c)})
+	limits := b2bua.Limits{AccessTimeout: c.config.Routing.AccessTimeout, NoReply: p.noReplyLimit(c)}
+	switch {
+	case !c.pbx.Dynamic:
+		req.Add(parser.HeaderRoute, c.route.Via)
+	case c.unregistered():
+		limits.AccessTimeout = 0 // no route is being tried
+	case p.contact.Preference != nil:
+		req.Add(parser.HeaderAcceptContact, p.contact.Preference)
+	}
+	p.current.SetLimits(limits)
 	return nil
 }
 
@@ -59,7 +85,7 @@ func (p *Policy) guardRoute(c *call, failure b2bua.Failure) (redial bool) {
 	}
 	p.sheet.Inc(routeGuards)
 	route.StartGuard(c.route, p.current.Now(), routing.ErrorGuard)
-	return routing.Reselect && route.Remains(c.pbx.Routes, c.tried)
+	return routing.Reselect && route.Remains(c.pbx.Routes, c.tried|route.Unregistered(c.pbx, p.current.Now()))
 }
 
 func (c *call) isRouteError(failure b2bua.Failure) bool {

@@ -27,11 +27,20 @@ type kind struct {
 	session   sessionCase
 	direct    bool // from a PBX's own address, with no IMS core to vouch for its headers
 	emergency bool
-	unreg     bool // P-Served-User has regstate=unreg
+	regstate  regstate
 }
 
+// regstate is what P-Served-User says of the PBX's registration (RFC 5502 §6).
+type regstate uint8
+
+const (
+	unstated regstate = iota
+	registered
+	unregistered
+)
+
 // unregistered reports whether the PBX ought to be registered and is not. A static PBX never registers.
-func (c *call) unregistered() bool { return c.unreg && c.pbx.Dynamic }
+func (c *call) unregistered() bool { return c.regstate == unregistered && c.pbx.Dynamic }
 
 // arrivedAs returns the session case of the request as it came.
 func (c *call) arrivedAs() sessionCase {
@@ -56,8 +65,11 @@ func (p *Policy) classify(cfg *config.Node, a b2bua.Arrival) (k kind, source *pb
 		served = p.address.Params
 	}
 	sescase, _ := served.Get("sescase")
-	regstate, _ := served.Get("regstate")
-	k.unreg = parser.EqualFold(regstate, "unreg")
+	if state, _ := served.Get("regstate"); parser.EqualFold(state, "reg") {
+		k.regstate = registered
+	} else if parser.EqualFold(state, "unreg") {
+		k.regstate = unregistered
+	}
 	source = cfg.PBXs.BySource(a.From.Addr())
 	switch {
 	case source != nil:

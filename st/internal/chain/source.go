@@ -55,9 +55,10 @@ const (
 
 // waitState is all that a call keeps from one time that it is routed to the next.
 type waitState struct {
-	arrived int64 // in Unix nanoseconds; set when the call is first parked
-	fetched clue  // those that the source has been asked for
-	parked  bool
+	arrived   int64 // in Unix nanoseconds; set when the call is first parked
+	fetched   clue  // those that the source has been asked for
+	recovered bool  // the registrar has been asked
+	parked    bool
 }
 
 // search is the state of one look for a call's PBX.

@@ -18,6 +18,8 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
+	"github.com/trunkline-sip/trunkline/st/internal/registrar"
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/st/internal/wire"
@@ -31,6 +33,8 @@ type warmCase struct {
 	node, pbx string
 	// edits are pairs of old and new text for the INVITE of parser/testdata.
 	edits []string
+	// prepare, if set, has its way with the shard before the first call.
+	prepare func(*pbx.Index, *chain.Policy)
 }
 
 var asOriginating = []string{"sescase=term", "sescase=orig", "INVITE sip:+4687190123", "INVITE sip:+46705550123"}
@@ -46,6 +50,19 @@ var warmCases = []warmCase{
 	{name: "refused", script: refusedCall("403"), pbx: "blocked: true\n"},
 	{name: "malformed", script: refusedCall("400"), edits: []string{"Max-Forwards: 67", "Max-Forwards: many"}},
 	{name: "header rules", script: answeredCall, pbx: `headers: {to_pbx: {drop: [Allow], add: ["X-Trunk: 1"]}}` + "\n"},
+	{name: "dynamic and cached", script: answeredCall, prepare: registerAndCache},
+}
+
+// cacheHits is a source that has everything in the index.
+type cacheHits struct{ chain.Source }
+
+func (cacheHits) Lookup(*parser.URI, *pbx.Profile, time.Time) chain.Verdict { return chain.Known }
+
+func registerAndCache(index *pbx.Index, p *chain.Policy) {
+	acme := index.ByID("acme")
+	acme.Dynamic = true
+	acme.Routes[0].State.Registration.Store(&pbx.Registration{Bindings: []pbx.Binding{{Preference: []byte(pick(1)), Expires: sim.Epoch.AddDate(1, 0, 0)}}})
+	p.Connect(0, chain.Workers{Profiles: cacheHits{}, Registrar: registrar.New(registrar.Host{})})
 }
 
 // warmStep is a message to the node, and the methods and codes of what the node must then send.
@@ -148,7 +165,11 @@ func newWarmRig(tb testing.TB, c warmCase) *warmRig {
 	r := &warmRig{TB: tb, now: sim.Epoch, out: make([]byte, parser.MaxMessage)}
 	settings := chain.EngineConfig(cfg)
 	settings.Transactions.Secret = [32]byte{1}
-	r.engine = b2bua.NewEngine(settings, r, chain.NewPolicy(state.New(cfg, r.now)))
+	policy := chain.NewPolicy(state.New(cfg, r.now))
+	if c.prepare != nil {
+		c.prepare(cfg.PBXs, policy)
+	}
+	r.engine = b2bua.NewEngine(settings, r, policy)
 	for _, step := range c.script {
 		r.steps = append(r.steps, r.compile(cmp.Or(step.text, invite), step.want))
 	}

@@ -34,7 +34,7 @@ func TestRefusalsOfTheStack(t *testing.T) {
 		{400, "malformed", "Contact: not a SIP address", "INVITE", text{"Contact: *"}, nil, nil},
 		{400, "malformed", "Record-Route: angle bracket", "INVITE", text{"Record-Route: <sip:a"}, nil, nil},
 		{400, "malformed", "no closing boundary", "INVITE", text{"Content-Type: multipart/mixed;boundary=b", "--b\r\n"}, nil, nil},
-		{405, "method_not_allowed", "Method", "REGISTER", nil, nil, text{allow}},
+		{405, "method_not_allowed", "Method", "PUBLISH", nil, nil, text{allow}},
 		{405, "method_not_allowed", "Method", "PUBLISH", nil, nil, text{allow}},
 		{501, "method_not_allowed", "Unknown method", "FROBNICATE", nil, nil, text{allow}},
 		{415, "unsupported_body", "SDP", "INVITE", text{"Content-Type: text/plain", "hi\r\n"}, nil, accept},

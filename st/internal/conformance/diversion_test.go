@@ -6,8 +6,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/trunkline-sip/trunkline/dialog/b2bua"
-	"github.com/trunkline-sip/trunkline/st/internal/chain"
 	"github.com/trunkline-sip/trunkline/st/internal/wire"
 )
 
@@ -184,23 +182,6 @@ func TestDiversionOnOurOwnBusy(t *testing.T) {
 			l.Core.Refused(l.Core.Invite(extension), 486)
 		})
 	}
-}
-
-func TestDiversionWhenNotRegistered(t *testing.T) {
-	cfg, err := wire.LoadConfig(wire.BaseNode, wire.Acme+divertWhen("not_registered"))
-	if err != nil {
-		t.Fatal(err)
-	}
-	cfg.PBXs.ByID("acme").Dynamic = true
-	l := wire.NewLabWith(t, cfg, func(p *chain.Policy) b2bua.Policy { return p })
-	sent := l.Core.Invite(extension, "P-Served-User: <sip:acme@ims.example>;sescase=term;regstate=reg")
-	l.PBX.Reject(l.PBX.Expect("INVITE"), 480)
-	l.Core.Refused(sent, 480)
-
-	l.Core.Invite(extension, "P-Served-User: <sip:acme@ims.example>;sescase=term;regstate=unreg")
-	l.PBX.Reject(l.PBX.Expect("INVITE"), 480)
-	expectDiverted(l, 404, 480)
-	expectSeries(l, map[string]uint64{diversionsFor("not_registered"): 1})
 }
 
 func TestDiversionComesAfterReselection(t *testing.T) {

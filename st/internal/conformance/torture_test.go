@@ -32,10 +32,10 @@ type torture struct {
 
 func reads(values ...string) []string { return values }
 
-// The node is a user agent and no registrar, so a REGISTER that parses gets 405
-// (RFC 4475 §3.3.7). It answers OPTIONS itself, and drops a response to nothing.
+// The node registers only the routes of its PBXs, so a REGISTER that parses gets 403
+// (RFC 3261 §10.3). It answers OPTIONS itself, and drops a response to nothing.
 var (
-	noRegistrar = answers(405, "Allow: .*INVITE")
+	noRegistrar = answers(403, "Warning: No route of a PBX|PBX is static")
 	stray       = drops("stray_response")
 )
 
@@ -87,7 +87,7 @@ var tortures = map[string]torture{
 	"trws":       {values: reads("uri.user=remote-target"), via: "TCP", then: answers(200)},               // liberal
 	"escruri":    {fault: "line 1: headers in the Request-URI", then: refuses(400)},                       // strict
 	"baddate":    {values: reads("body=150"), then: crosses("Date: Fri, 01 Jan 2010 16:00:00 EST")},       // liberal: we never read Date
-	"regbadct":   {values: reads("contacts=URI needs angle brackets"), then: noRegistrar},                 // strict, but the method is checked first
+	"regbadct":   {values: reads("contacts=URI needs angle brackets"), then: noRegistrar},                 // strict, but the identity is checked first
 	"badaspec":   {values: reads("to.user=t.watson"), then: answers(200)},                                 // liberal
 	"baddn":      {fault: "line 4: From: display name needs quotes", then: refuses(400)},                  // strict
 	"badvers":    {fault: "line 1: version is not SIP/2.0", then: refuses(505)},

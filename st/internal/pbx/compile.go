@@ -32,9 +32,7 @@ type compiler struct {
 func Compile(doc *Document, nodeDomain string, services *Services) (*Profile, yamlfile.Errors) {
 	c := compiler{Profile: &Profile{Blocked: doc.Blocked, Trusted: doc.Trusted, CallsPerSecond: doc.CallsPerSecond, State: new(State)}}
 	c.ID = c.id("id", doc.ID)
-	if c.Dynamic = c.choice("mode", doc.Mode, "static", "dynamic") != 0; c.Dynamic {
-		c.errs.Addf("mode", "this version serves only static PBXs, not dynamic ones that register")
-	}
+	c.Dynamic = c.choice("mode", doc.Mode, "static", "dynamic") != 0
 	c.CallerIdentity = CallerIdentity(c.choice("caller_identity", doc.CallerIdentity, "replace", "reject", "trust"))
 	if doc.CallsPerSecond < 0 || doc.CallsPerSecond > maxCallsPerSecond {
 		c.errs.Addf("calls_per_second", "must be from 0 (no limit) to %d", maxCallsPerSecond)
@@ -42,12 +40,12 @@ func Compile(doc *Document, nodeDomain string, services *Services) (*Profile, ya
 	c.domain(doc.Domain, nodeDomain)
 	c.numbers(doc.Numbers)
 	c.mainNumber(doc.MainNumber)
-	c.identity(doc.Identity)
-	c.orderSeries()
+	c.Identity, c.identityKey, _ = c.identity("identity", doc.Identity, fromIdentity)
 	c.sourceList(doc.Sources)
 	c.ToPBX = c.headerRules("headers.to_pbx", doc.Headers.ToPBX)
 	c.FromPBX = c.headerRules("headers.from_pbx", doc.Headers.FromPBX)
 	c.routes(doc.Routes)
+	c.orderSeries()
 	c.services(doc, services)
 	return c.Profile, c.errs
 }
@@ -137,23 +135,25 @@ func (c *compiler) holdNumber(number []byte, from origin) {
 	}
 }
 
-func (c *compiler) identity(text string) {
+// identity also returns the number that the identity is, if any, and makes the PBX hold it.
+func (c *compiler) identity(field, text string, from origin) (bare []byte, key string, digits []byte) {
 	var uri parser.URI
-	if !c.present("identity", len(text)) {
-		return
+	if !c.present(field, len(text)) {
+		return nil, "", nil
 	}
 	bare, err := parseSIPURI(&uri, text)
-	if !c.ok("identity", err) {
-		return
+	if !c.ok(field, err) {
+		return nil, "", nil
 	}
 	if isWildcarded(string(parser.AppendUnescaped(nil, uri.User))) {
-		c.errs.Addf("identity", "%q is wildcarded; the identity is one URI, and a series belongs under numbers", text)
-		return
+		c.errs.Addf(field, "%q is wildcarded; the identity is one URI, and a series belongs under numbers", text)
+		return nil, "", nil
 	}
-	c.Identity, c.identityKey = bare, string(appendIdentityKey(nil, &uri))
-	if digits, ok := number.Append(nil, &uri); ok {
-		c.holdNumber(digits, fromIdentity)
+	if own, ok := number.Append(nil, &uri); ok {
+		digits = own
+		c.holdNumber(digits, from)
 	}
+	return bare, string(appendIdentityKey(nil, &uri)), digits
 }
 
 // orderSeries prepares the series for Owns. A series that the PBX repeats,
@@ -192,10 +192,37 @@ func (c *compiler) routes(docs []RouteDocument) {
 		if route.ID != "" && slices.ContainsFunc(c.Routes, func(r Route) bool { return r.ID == route.ID }) {
 			c.errs.Addf(field+".id", "this PBX already has a route %q", route.ID)
 		}
-		c.present(field+".via", len(doc.Via))
-		for j, hop := range doc.Via {
-			c.ok(yamlfile.Item(field+".via", j), route.Via.Collect(hop))
+		if c.Dynamic {
+			c.dynamicRoute(&route, &doc, field)
+		} else {
+			c.staticRoute(&route, &doc, field)
 		}
 		c.Routes = append(c.Routes, route)
 	}
+}
+
+func (c *compiler) staticRoute(route *Route, doc *RouteDocument, field string) {
+	if doc.Identity != "" {
+		c.errs.Addf(field+".identity", "is for a PBX that registers; set mode: dynamic, or give the route a via instead")
+		return
+	}
+	c.present(field+".via", len(doc.Via))
+	for j, hop := range doc.Via {
+		c.ok(yamlfile.Item(field+".via", j), route.Via.Collect(hop))
+	}
+}
+
+func (c *compiler) dynamicRoute(route *Route, doc *RouteDocument, field string) {
+	if len(doc.Via) > 0 {
+		c.errs.Addf(field+".via", "is for a static PBX; a route of a dynamic one has the identity that it registers instead")
+		return
+	}
+	_, key, digits := c.identity(field+".identity", doc.Identity, fromRoute(len(c.Routes)))
+	for _, other := range c.Routes {
+		if key != "" && other.identityKey == key || digits != nil && slices.Equal(other.number, digits) {
+			c.errs.Addf(field+".identity", "route %q has the same identity", other.ID)
+			return
+		}
+	}
+	route.identityKey, route.number = key, digits
 }

@@ -21,7 +21,13 @@ func TestCompileRefuses(t *testing.T) {
 		{func(d *Document) { d.ID = "" }, "id: is required"},
 		{func(d *Document) { d.ID = "../a" }, "is not an id"},
 		{func(d *Document) { d.ID = "ａｃｍｅ" }, "is not an id"},
-		{func(d *Document) { d.Mode = "Dynamic" }, "mode: this version serves only static PBXs"},
+		{func(d *Document) { d.Mode = "Dynamic" }, "routes[0].via: is for a static PBX"},
+		{func(d *Document) { d.Routes[0].Identity = "sip:r@a.example" }, "routes[0].identity: is for a PBX that registers"},
+		{registers(""), "routes[0].identity: is required"},
+		{registers("sip:+46!.*!@a.example"), "is wildcarded"},
+		{registers("sip:r@a.example\r\nX: y"), "is not one SIP URI"},
+		{registers("sip:r@a.example", "sip:%72@A.example"), `routes[1].identity: route "r0" has the same identity`},
+		{registers("sip:+461@a.example", "sip:+461@b.example"), "routes[1].identity: "},
 		{func(d *Document) { d.CallerIdentity = "rejekt" }, `the nearest is "reject"`},
 		{func(d *Document) { d.Identity = "tel:+461" }, "is not a SIP URI"},
 		{func(d *Document) { d.Identity = "sip:+46!.*!@a.example" }, "is wildcarded"},
@@ -83,6 +89,6 @@ func TestProfileIsReadyForHeaders(t *testing.T) {
 
 var testServices = func() *Services {
 	services := DefaultServices()
-	services.Compile()
+	_ = services.Compile() // the defaults have no fault
 	return &services
 }()

@@ -161,8 +161,12 @@ func (p *Profile) eachKey(kind keyKind, add func(hash uint64, item int)) {
 	switch {
 	case kind == idKeys && p.ID != "":
 		add(maphash.String(seed, p.ID), 0)
-	case kind == identityKeys && p.identityKey != "":
-		add(maphash.String(seed, p.identityKey), 0)
+	case kind == identityKeys:
+		for i := range 1 + len(p.Routes) {
+			if key := p.identityKeyAt(i); key != "" && (i == 0 || key != p.identityKey) { // a route may register the main identity
+				add(maphash.String(seed, key), i)
+			}
+		}
 	case kind == domainKeys && p.ownDomain:
 		add(maphash.Bytes(seed, p.Domain), 0)
 	case kind == stemKeys:
@@ -211,7 +215,7 @@ func (kind keyKind) same(a, b entry) bool {
 	case idKeys:
 		return a.pbx.ID == b.pbx.ID
 	case identityKeys:
-		return a.pbx.identityKey == b.pbx.identityKey
+		return a.pbx.identityKeyAt(a.item) == b.pbx.identityKeyAt(b.item)
 	case sourceKeys:
 		return a.pbx.sources[a.item].sourceKey == b.pbx.sources[b.item].sourceKey
 	default:
@@ -224,6 +228,8 @@ func (kind keyKind) describe(e entry) (field, noun string) {
 	switch {
 	case kind == idKeys:
 		return "id", "id"
+	case kind == identityKeys && e.item > 0:
+		return routeIdentityField(e.item - 1), "identity"
 	case kind == identityKeys:
 		return "identity", "identity"
 	case kind == sourceKeys:

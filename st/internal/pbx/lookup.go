@@ -92,8 +92,8 @@ func (x *Index) eachHolder(d *dialled, visit func(entry) bool) {
 }
 
 // ByURI returns the PBX that a URI names, or nil. The URI may be an
-// international number, a main identity (by user and host alone), or a
-// wildcarded identity as P-Profile-Key carries it (RFC 5002).
+// international number, a main or route identity (by user and host alone), or
+// a wildcarded identity as P-Profile-Key carries it (RFC 5002).
 func (x *Index) ByURI(uri *parser.URI) *Profile {
 	var buf [number.MaxLen]byte
 	if digits, ok := number.Append(buf[:0], uri); ok {
@@ -109,7 +109,7 @@ func (x *Index) ByURI(uri *parser.URI) *Profile {
 	if uri.IsSIP() {
 		key := appendIdentityKey(scratch[:0], uri)
 		for _, e := range x.tables[identityKeys].find(maphash.Bytes(seed, key)) {
-			if e.pbx.identityKey == string(key) {
+			if e.pbx.identityKeyAt(e.item) == string(key) {
 				return e.pbx
 			}
 		}

@@ -63,10 +63,14 @@ type Profile struct {
 // Route is one way to reach a PBX.
 type Route struct {
 	ID      string
-	Via     RouteSet
+	Via     RouteSet // empty for a dynamic PBX
 	Standby bool
 	Blocked bool
 	State   *RouteState
+
+	// The identity that the route registers, and the number that it is, if any.
+	identityKey string
+	number      []byte
 }
 
 // State is shared by every version of a PBX that has the same id.
@@ -75,12 +79,18 @@ type State struct {
 	NextCall atomic.Int64
 	// Calls are counted for admission control.
 	Calls admission.Counts
+	// Recovery paces the asking for lost registrations. Until Quiet there is no new
+	// SUBSCRIBE, and until Awaited calls wait for the last one. Both are Unix nanoseconds.
+	Recovery struct{ Quiet, Awaited atomic.Int64 }
 }
 
-// RouteState is shared by every version of a route that has the same id in the same PBX.
+// RouteState is shared by every version of a route in the same PBX that has the
+// same identity, or if it has none, the same id.
 type RouteState struct {
 	// GuardUntil is when the route's error guard ends.
 	GuardUntil atomic.Int64
+	// Registration is nil until a REGISTER or NOTIFY has told of the route.
+	Registration atomic.Pointer[Registration]
 }
 
 // Owns reports whether number, + and digits, is the main number or in one of
@@ -113,8 +123,12 @@ func (p *Profile) inherit(old *Profile) {
 	}
 	p.State = old.State
 	for i := range p.Routes {
-		if j := slices.IndexFunc(old.Routes, func(r Route) bool { return r.ID == p.Routes[i].ID }); j >= 0 {
+		if j := slices.IndexFunc(old.Routes, p.Routes[i].continues); j >= 0 {
 			p.Routes[i].State = old.Routes[j].State
 		}
 	}
+}
+
+func (r *Route) continues(old Route) bool {
+	return r.identityKey == old.identityKey && (r.identityKey != "" || r.ID == old.ID)
 }

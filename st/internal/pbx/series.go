@@ -26,7 +26,15 @@ const (
 	fromIdentity   origin = -1
 )
 
+// fromRoute is the identity of the route with an index.
+func fromRoute(index int) origin { return fromMainNumber - 1 - origin(index) }
+
+func routeIdentityField(index int) string { return yamlfile.Item("routes", index) + ".identity" }
+
 func (o origin) field() string {
+	if o < fromMainNumber {
+		return routeIdentityField(int(fromRoute(0) - o))
+	}
 	switch o {
 	case fromMainNumber:
 		return "main_number"

@@ -101,7 +101,7 @@ func targetsOf(cfg *config.Node) (targets []target) {
 	}
 	for profile := range cfg.PBXs.All() {
 		for i := range profile.Routes {
-			if r := &profile.Routes[i]; !profile.Blocked && !r.Blocked {
+			if r := &profile.Routes[i]; !profile.Blocked && !r.Blocked && !profile.Dynamic { // only the S-CSCF can reach a dynamic one
 				targets = append(targets, target{profile, r})
 			}
 		}

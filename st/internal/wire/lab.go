@@ -47,6 +47,8 @@ type Lab struct {
 	State *state.Node
 	// Core is the CSCF at port 5070, PBX is at 5080 and Transit at 5090, all on UDP.
 	Core, PBX, Transit *Peer
+	// WorkerDelay is how long the registrar takes to get to a job.
+	WorkerDelay time.Duration
 
 	policies []*chain.Policy
 	workers  chain.Workers
@@ -87,6 +89,8 @@ func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.P
 		return b2bua.NewEngine(settings, net, wrap(policy))
 	})
 	l.Core, l.PBX, l.Transit = l.Peer(parser.UDP, "127.0.0.1:5070"), l.Peer(parser.UDP, "127.0.0.1:5080"), l.Peer(parser.UDP, "127.0.0.1:5090")
+	l.workers.Registrar = l.newRegistrar()
+	l.connect()
 	t.Cleanup(l.finish)
 	return l
 }

@@ -40,6 +40,8 @@ const (
 	OnArrival Triggers = 1<<BulkRerouting | 1<<Unconditional
 	OnNoRoom  Triggers = 1 << Busy
 	OnNoRoute Triggers = 1 << NotReachable
+
+	OnNoRegistration Triggers = OnNoRoute | 1<<NotRegistered
 )
 
 // Cause is the value of the cause parameter of a URI (RFC 4458).

@@ -16,6 +16,19 @@ type Set uint64
 // With returns the set with one more route.
 func (s Set) With(index int) Set { return s | 1<<index }
 
+// All returns the set of all the routes.
+func All(routes []pbx.Route) Set { return math.MaxUint64 >> (pbx.MaxRoutes - len(routes)) }
+
+// Unregistered returns the routes that ought to be registered and are not.
+func Unregistered(profile *pbx.Profile, now time.Time) (s Set) {
+	for i := 0; profile.Dynamic && i < len(profile.Routes); i++ {
+		if !profile.Routes[i].Registered(now) {
+			s = s.With(i)
+		}
+	}
+	return s
+}
+
 // pick returns one member, each as likely as another if lot is random.
 func (s Set) pick(lot uint64) int {
 	for skip := lot % uint64(bits.OnesCount64(uint64(s))); skip > 0; skip-- {
