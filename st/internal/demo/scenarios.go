@@ -10,9 +10,10 @@ const (
 	globexEast = "Globex east"
 	globexWest = "Globex west"
 	cornerShop = "Corner shop"
+	initech    = "Initech PBX"
 )
 
-var peerNames = []string{core, transit, acme, globexEast, globexWest, cornerShop}
+var peerNames = []string{core, transit, acme, globexEast, globexWest, cornerShop, initech}
 
 // scenario is one call. A new feature adds one here, and its settings to files/.
 type scenario struct {
@@ -91,5 +92,12 @@ var scenarios = []scenario{
 			refusal := s.peer(core).Refused(sent, parser.StatusForbidden)
 			s.check(refusal, "Warning", "399 "+s.node.SIP.String()+` "Caller is outside the number series of the PBX"`)
 		},
+	},
+	{
+		"A PBX that registers",
+		"Initech has no fixed address. The core tells Trunkline of its registration,\n" +
+			"and a call then asks for the contact that registered. The core's part in\n" +
+			"passing that call on is left out.",
+		playRegistration,
 	},
 }

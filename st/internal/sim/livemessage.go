@@ -77,9 +77,14 @@ func (m *LiveMessage) contactURI() string {
 // names the discard port.
 const liveSession = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\nm=audio 9 RTP/AVP 8\r\n"
 
-// composeLive writes a message. Each of the extra header lines takes the place of the defaults of its name.
+// composeLive writes a message. Each of the extra header lines takes the place of the
+// defaults of its name. A last extra with a line end in it is the body.
 func composeLive(start string, defaults, extras []string, withSession bool) []byte {
 	text := []byte(start + "\r\n")
+	var body []byte
+	if last := len(extras) - 1; last >= 0 && strings.Contains(extras[last], "\n") {
+		body, extras = []byte(extras[last]), extras[:last]
+	}
 	for _, line := range defaults {
 		name := line[:strings.IndexByte(line, ':')+1]
 		if !slices.ContainsFunc(extras, func(extra string) bool { return strings.HasPrefix(extra, name) }) {
@@ -90,7 +95,7 @@ func composeLive(start string, defaults, extras []string, withSession bool) []by
 		text = append(text, line+"\r\n"...)
 	}
 	if !withSession {
-		return parser.AppendBody(text, nil)
+		return parser.AppendBody(text, body)
 	}
 	return parser.AppendBody(parser.AppendHeader(text, parser.HeaderContentType, "application/sdp"), []byte(liveSession))
 }
