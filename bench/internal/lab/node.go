@@ -29,6 +29,8 @@ type NodeConfig struct {
 	Route, Transit string
 	// Source, if set, is the address that the PBX is known by.
 	Source netip.Addr
+	// Dynamic makes the PBX one that registers its route, as sip:east@ims.example.
+	Dynamic bool
 	// SIP and Admin are where the node listens; free ports if not set.
 	SIP, Admin netip.AddrPort
 	// DNS is the name server; an unused port if not set, never the system's.
@@ -37,6 +39,8 @@ type NodeConfig struct {
 	Shards int
 	// MaxDelay is how far behind the node sheds calls; its default if zero.
 	MaxDelay time.Duration
+	// Embedded gives the node an embedded store, in place of the one PBX.
+	Embedded bool
 	// TLS, if set, adds a listener that requires client certificates.
 	TLS *NodeTLS
 }
