@@ -3,7 +3,6 @@ package main
 import (
 	"bytes"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -40,7 +39,7 @@ func provisioned(t *testing.T) *shell {
 }
 
 // pipe runs a command on an input, and returns its standard output alone.
-func (s *shell) pipe(input, arguments string, code int) string {
+func (s *shell) pipe(input, arguments string) string {
 	s.Helper()
 	self, err := os.Executable()
 	s.must(err)
@@ -48,15 +47,15 @@ func (s *shell) pipe(input, arguments string, code int) string {
 	cmd := exec.CommandContext(s.Context(), self, strings.Fields(arguments)...)
 	cmd.Dir, cmd.Env, cmd.Stdin, cmd.Stderr = s.home, s.env, strings.NewReader(input), &log
 	output, err := cmd.Output()
-	if err != nil && !errors.As(err, new(*exec.ExitError)) || cmd.ProcessState.ExitCode() != code {
-		s.Fatalf("%s: %v, want the code %d:\n%s%s", arguments, err, code, output, &log)
+	if err != nil {
+		s.Fatalf("%s: %v:\n%s%s", arguments, err, output, &log)
 	}
 	return string(output)
 }
 
 func (s *shell) exports(want string) {
 	s.Helper()
-	if got := s.pipe("", "pbx export", 0); got != want {
+	if got := s.pipe("", "pbx export"); got != want {
 		s.Errorf("the PBXs are:\n%s\nwant:\n%s", got, want)
 	}
 }
@@ -68,7 +67,7 @@ func TestPBXChanges(t *testing.T) {
 	s.run("pbx list --number +1555", 0, "no PBX has the number")
 	s.run("pbx apply three.yaml", 0, `\Aacme: unchanged\n`)
 
-	before := s.pipe("", "pbx export", 0)
+	before := s.pipe("", "pbx export")
 	s.write("new.yaml", strings.Replace(threePBXs, `["+468719!.*!"]`, `["+468719!.*!", "+4611"]`, 1))
 	s.run("pbx apply new.yaml --dry-run", 0, `\Aacme: would be changed\n  \+ numbers: \+4611\n007: unchanged\n`, "^dry run")
 	s.run("pbx block acme --dry-run", 0, `\+ blocked: true`)
@@ -88,7 +87,7 @@ func TestPBXChanges(t *testing.T) {
 	s.run("pbx delete shop 007", 0, `\A007: deleted\nshop: deleted\n\z`)
 	s.run("pbx get shop", 1, "no such PBX")
 	for _, get := range []string{"pbx get acme", "pbx get acme --json", "pbx list --json"} {
-		if got := s.pipe(s.pipe("", get, 0), "pbx apply -", 0); got != "acme: unchanged\n" {
+		if got := s.pipe(s.pipe("", get), "pbx apply -"); got != "acme: unchanged\n" {
 			t.Errorf("%s, applied: %s", get, got)
 		}
 	}
@@ -96,14 +95,14 @@ func TestPBXChanges(t *testing.T) {
 
 func TestPBXExportAndImport(t *testing.T) {
 	s := provisioned(t)
-	want := s.pipe("", "pbx export", 0)
+	want := s.pipe("", "pbx export")
 	for _, format := range []string{"csv", "yaml", "json"} {
 		s.run("pbx export all."+format, 0, "wrote 3 PBXs")
-		piped := s.pipe("", "pbx export --format "+format, 0)
+		piped := s.pipe("", "pbx export --format "+format)
 		s.run("pbx delete acme shop", 0)
 		s.run("pbx import all."+format, 0, "^reading all.", "^storing 2 PBXs", "^2 created, 0 changed, 1 unchanged")
 		s.exports(want)
-		if got := s.pipe(piped, "pbx import -", 0); got != "0 created, 0 changed, 3 unchanged\n" {
+		if got := s.pipe(piped, "pbx import -"); got != "0 created, 0 changed, 3 unchanged\n" {
 			t.Errorf("%s from standard input: %s", format, got)
 		}
 	}
@@ -119,9 +118,9 @@ func TestPBXImportOfMany(t *testing.T) {
 	for i := range 1200 { // more than a page, and more keys than one document may have
 		sheet += fmt.Sprintf("p%d,sip:p%[1]d@ims.example,+4699%06[1]d,sip:127.0.0.1:9;lr\n", i)
 	}
-	s.pipe(sheet, "pbx import -", 0)
+	s.pipe(sheet, "pbx import -")
 	var result struct{ Totals map[string]int }
-	s.must(json.Unmarshal([]byte(s.pipe(s.pipe("", "pbx export --json", 0), "pbx import - --json", 0)), &result))
+	s.must(json.Unmarshal([]byte(s.pipe(s.pipe("", "pbx export --json"), "pbx import - --json")), &result))
 	if result.Totals["unchanged"] != 1203 {
 		t.Errorf("the totals are %v", result.Totals)
 	}
@@ -129,7 +128,7 @@ func TestPBXImportOfMany(t *testing.T) {
 
 func TestPBXFaultsComeAllAtOnce(t *testing.T) {
 	s := provisioned(t)
-	before := s.pipe("", "pbx export", 0)
+	before := s.pipe("", "pbx export")
 	s.write("bad.csv", "Customers\n\nid,identity,main_number,numbers,route,via\n"+
 		"good,sip:good@ims.example,+4611,,a,sip:h;lr\n"+
 		"b,sip:b@ims.example,4.68E+9,,a,sip:h;lr\n"+
@@ -165,7 +164,7 @@ func TestPBXTextCannotDriveTheTerminal(t *testing.T) {
 func TestPBXToken(t *testing.T) {
 	s := provisioned(t)
 	owner := *s
-	owner.env = append([]string{tokenVariable + "=" + strings.TrimSpace(s.pipe("", "pbx token issue acme", 0))}, s.env...)
+	owner.env = append([]string{tokenVariable + "=" + strings.TrimSpace(s.pipe("", "pbx token issue acme"))}, s.env...)
 	s.run("pbx token issue acme --dry-run", 0, "would get a new token")
 	s.run("pbx token revoke acme --dry-run", 0, "would lose")
 	owner.run("pbx get acme", 0, "^id: acme")

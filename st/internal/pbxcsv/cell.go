@@ -15,7 +15,7 @@ import (
 
 // What a spreadsheet makes of text that it takes for a quantity or a formula.
 var (
-	scientific   = regexp.MustCompile(`^[+-]?[0-9]+([.,][0-9]+)?[eE]\+[0-9]+$`)
+	scientific   = regexp.MustCompile(`^([+-]?[0-9]+)(?:[.,]([0-9]+))?[eE]\+([0-9]+)$`)
 	formulaError = regexp.MustCompile(`^(#[\p{Lu}/0¿¡]+[?!]|#N/A|###+|Err:[0-9]+)$`)
 	zeroDecimals = regexp.MustCompile(`^([0-9][0-9 ,']*)[.,]00?$`)
 	quantity     = regexp.MustCompile(`^-?[1-9][0-9]{6,}([.,]0+)?$`)
@@ -48,7 +48,7 @@ func (f form) parse(text string, marked bool) (string, error) {
 		return "", fmt.Errorf("%q holds a line break or another control character", text)
 	case !marked && formulaError.MatchString(text):
 		return "", fmt.Errorf("%s is what a spreadsheet left of a value that it took for a formula; type the value again %s", text, keepAsText)
-	case (!marked || f == global) && scientific.MatchString(text):
+	case (!marked || f == global) && f != count && scientific.MatchString(text):
 		return "", fmt.Errorf("%s is a number that a spreadsheet has rounded; type it again in full, such as '+4687190000, %s", text, keepAsText)
 	case f == global && !strings.HasPrefix(strings.TrimLeft(text, "( "), "+"):
 		return "", missingPlus(text)
@@ -84,7 +84,16 @@ func parseTruth(text string) (bool, error) {
 	return false, fmt.Errorf("%q is not true, yes or x, nor false, no or empty", text)
 }
 
+// parseCount takes scientific notation only if that shows every digit.
 func parseCount(text string) (int, error) {
+	if match := scientific.FindStringSubmatch(text); match != nil {
+		whole, decimals := match[1], match[2]
+		shift, err := strconv.Atoi(match[3])
+		if err != nil || shift > len(decimals) || strings.Trim(decimals[shift:], "0") != "" {
+			return 0, fmt.Errorf("%s may have been rounded by a spreadsheet; write a whole number in digits", text)
+		}
+		text = whole + decimals[:shift]
+	}
 	return yamlfile.ParseInt(zeroDecimals.ReplaceAllString(text, "$1"))
 }
 
