@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"regexp"
 	"strings"
 	"testing"
@@ -120,8 +121,15 @@ func TestTheManualHasEveryMetricAndAlarm(t *testing.T) {
 	text, err := os.ReadFile("../docs/operations.md")
 	must(t, err)
 	manual, page := string(text), r.get("/metrics").body
+	var services string // each has its own counters on its page
+	pages, _ := filepath.Glob("../docs/services/*.md")
+	for _, name := range pages {
+		text, err := os.ReadFile(name)
+		must(t, err)
+		services += string(text)
+	}
 	for _, match := range regexp.MustCompile(`(?m)^# TYPE (trunkline_\w+) (\w+)$`).FindAllStringSubmatch(page, -1) {
-		if row := fmt.Sprintf("| `%s` | %s |", match[1], match[2]); !strings.Contains(manual, row) {
+		if row := fmt.Sprintf("| `%s` | %s |", match[1], match[2]); !strings.Contains(manual, row) && !strings.Contains(services, "`"+match[1]) {
 			t.Errorf("docs/operations.md has no row %s", row)
 		}
 	}

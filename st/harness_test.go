@@ -85,7 +85,7 @@ func (r *rig) start(edits ...string) *rig {
 	r.t.Helper()
 	cfg, err := LoadConfig(r.configure(edits...))
 	must(r.t, err)
-	r.Node, err = Start(cfg, Options{DataDir: filepath.Join(r.dir, "data"), AdminToken: testToken, Logger: slog.New(slog.NewTextHandler(&r.logs, nil))})
+	r.Node, err = Start(cfg, Options{DataDir: filepath.Join(r.dir, "data"), AdminToken: testToken, ReadToken: readToken, Logger: slog.New(slog.NewTextHandler(&r.logs, nil))})
 	must(r.t, err)
 	r.t.Cleanup(func() {
 		if r.t.Failed() {

@@ -54,6 +54,8 @@ func TestReloadNamesWhatNeedsARestart(t *testing.T) {
 func TestEveryKeyIsReloadedOrReported(t *testing.T) {
 	started, loaded := new(config.Node), new(config.Node)
 	fill(reflect.ValueOf(loaded).Elem())
+	started.Profiles.Source = loaded.Profiles.Source // the rest of profiles and of admin.tls depends on these
+	started.Admin.TLS.Pair, loaded.Admin.TLS.Pair = new(tls.Certificate), new(tls.Certificate)
 	kept, reported := yamlfile.Changed(withReloadable(started, loaded), loaded), config.NeedRestart(started, loaded)
 	if len(kept) == 0 || !slices.Equal(kept, reported) {
 		t.Errorf("a reload leaves out\n%v and reports\n%v", kept, reported)

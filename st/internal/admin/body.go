@@ -51,7 +51,8 @@ func readDocument(w http.ResponseWriter, r *http.Request, limit int64, into any)
 	if err != nil {
 		return err
 	}
-	docs, errs := make([]*yamlfile.Document, 1), yamlfile.Errors(nil)
+	docs := make([]*yamlfile.Document, 1)
+	var errs yamlfile.Errors
 	if sendsJSON(r, body) {
 		docs[0], errs = yamlfile.ParseJSON("body", body)
 	} else {

@@ -108,7 +108,6 @@ func TestNodeFaults(t *testing.T) {
 	for text, want := range map[string]string{
 		"# nothing":                    "node.yaml:1: the file is empty",
 		minimal + "---\nstart: locked": "node.yaml:6: a node file holds one document",
-		strings.Replace(minimal, ": files", ": hss", 1):           "node.yaml:2: profiles.source: this version cannot keep profiles in",
 		strings.Replace(minimal, "source: files, ", "", 1):        `node.yaml:2: profiles.dir: is read only with "source: files"`,
 		strings.Replace(minimal, ", dir: pbx", "", 1):             "node.yaml:2: profiles.dir: is required",
 		strings.Replace(minimal, "pbx", "none", 1):                "node.yaml:2: profiles.dir: cannot read the directory none",
@@ -179,7 +178,7 @@ func TestNeedRestart(t *testing.T) {
 func TestEveryKeyIsDocumented(t *testing.T) {
 	services, _ := filepath.Glob("../../../docs/services/*.md")
 	var page []byte
-	for _, name := range append(services, "../../../docs/configuration.md") {
+	for _, name := range append(services, "../../../docs/configuration.md", "../../../docs/hss.md") {
 		text, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)

@@ -39,8 +39,9 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 		n.checkListeners(doc)
 		n.checkServers(doc)
 		n.SIP.TLS.load(f, doc)
+		n.loadHSS(f, doc)
 		n.Admin.TLS.Pair = f.keyPair(doc, "admin.tls", n.Admin.TLS.Certificate, n.Admin.TLS.Key)
-		doc.Report(n.Services.Compile())
+		doc.Report(n.Compile())
 		n.PBXs, pbxErrs = loadPBXs(f, n, doc)
 	}
 	if errs = append(allErrors(errs, docs), pbxErrs...); len(errs) > 0 {

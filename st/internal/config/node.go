@@ -25,6 +25,8 @@ type Node struct {
 	DNS      DNS      `yaml:"dns"`
 	Admin    Admin    `yaml:"admin"`
 	Profiles Profiles `yaml:"profiles"`
+	Diameter Diameter `yaml:"diameter"`
+	HSS      HSS      `yaml:"hss"`
 	Routing  Routing  `yaml:"routing"`
 	pbx.Services
 
@@ -134,6 +136,8 @@ type Routing struct {
 func defaults() *Node {
 	n := &Node{
 		Services: pbx.DefaultServices(),
+		Diameter: defaultDiameter(),
+		HSS:      DefaultHSS(),
 		SIP: SIP{
 			TrustedPeers:   []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 			T1:             500 * time.Millisecond,

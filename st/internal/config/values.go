@@ -39,14 +39,13 @@ const (
 	SourceEmbedded Source = iota
 	// SourceFiles is a directory of YAML files.
 	SourceFiles
+	// SourceHSS is repository data in an HSS.
+	SourceHSS
 )
 
-// UnmarshalText reads embedded or files.
+// UnmarshalText reads embedded, files or hss.
 func (s *Source) UnmarshalText(text []byte) error {
-	if strings.EqualFold(string(text), "hss") {
-		return fmt.Errorf(`this version cannot keep profiles in %q; write "source: embedded" or "source: files"`, text)
-	}
-	i, err := yamlfile.Choose(string(text), "embedded", "files")
+	i, err := yamlfile.Choose(string(text), "embedded", "files", "hss")
 	*s = Source(i)
 	return err
 }

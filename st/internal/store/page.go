@@ -44,14 +44,23 @@ func (s shelf) list(query Query, index *pbx.Index) (records []Record, next strin
 	return records, "", nil
 }
 
-func (s shelf) search(query Query, index *pbx.Index) ([]Record, string, error) {
-	typed := strings.TrimSpace(query.Number)
+// Dialled returns the Number as + and digits.
+func (q Query) Dialled() (string, error) {
+	typed := strings.TrimSpace(q.Number)
 	if typed != "" && '1' <= typed[0] && typed[0] <= '9' { // a + in a URL's query arrives as a space
 		typed = "+" + typed
 	}
 	clean, err := number.CleanE164(typed)
 	if err != nil {
-		return nil, "", &Invalid{[]Fault{{Field: "number", Cause: err.Error()}}}
+		return "", &Invalid{[]Fault{{Field: "number", Cause: err.Error()}}}
+	}
+	return clean, nil
+}
+
+func (s shelf) search(query Query, index *pbx.Index) ([]Record, string, error) {
+	clean, err := query.Dialled()
+	if err != nil {
+		return nil, "", err
 	}
 	if holder := index.ByNumber([]byte(clean)); holder != nil && holder.ID > query.After {
 		if record, err := s.get(holder.ID); err == nil { // it may have been deleted this instant

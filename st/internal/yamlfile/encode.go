@@ -157,7 +157,7 @@ func appendYAMLList(dst []byte, list reflect.Value, indent string) []byte {
 	return dst
 }
 
-var plainText = regexp.MustCompile(`^[A-Za-z][A-Za-z0-9_.@:;=+/-]*[A-Za-z0-9]$`)
+var plainText = regexp.MustCompile(`^[A-Za-z]([A-Za-z0-9_.@:;=+/-]*[A-Za-z0-9])?$`)
 
 // appendYAMLLine leaves out the quotes where every reader of YAML sees a string without them.
 func appendYAMLLine(dst []byte, v reflect.Value) []byte {
@@ -169,7 +169,7 @@ func appendYAMLLine(dst []byte, v reflect.Value) []byte {
 
 func isKeyword(text string) bool {
 	switch strings.ToLower(text) {
-	case "null", "true", "false", "yes", "no", "on", "off":
+	case "null", "true", "false", "yes", "no", "on", "off", "y", "n":
 		return true
 	}
 	return false
