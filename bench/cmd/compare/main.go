@@ -1,6 +1,6 @@
 // Compare measures Trunkline beside its peers, in one run on one machine: CPU
 // for each call against a do-nothing relay and Kamailio, parsing against
-// sipgo, and calls completed under overload.
+// sipgo, calls completed under overload, and a node with 100,000 PBXs.
 //
 // It exits with status 1 if a call is lost. A missed speed target is printed
 // but is no failure, since speed depends on what else the machine is doing.
@@ -17,6 +17,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/trunkline-sip/trunkline/bench/internal/load"
 )
 
 type options struct {
@@ -24,6 +26,7 @@ type options struct {
 	parts     []string
 	servers   []string
 	rounds    int
+	pbxs      int
 	duration  time.Duration
 	halfCore  bool
 }
@@ -68,6 +71,8 @@ func run(ctx context.Context) error {
 			err = b.compareParsers()
 		case "overload":
 			err = b.overload(ctx)
+		case "pbxs":
+			err = b.manyPBXs(ctx)
 		}
 		if ctx.Err() != nil {
 			return errors.New("interrupted")
@@ -78,12 +83,13 @@ func run(ctx context.Context) error {
 }
 
 func parseFlags() (options, error) {
-	const allParts, allServers = "calls,parser,overload", floorName + "," + kamailioName + "," + trunklineName
+	const allParts, allServers = "calls,parser,overload,pbxs", floorName + "," + kamailioName + "," + trunklineName
 	var o options
 	flag.StringVar(&o.trunkline, "trunkline", "bin/trunkline", "`path` of the Trunkline binary")
 	parts := flag.String("parts", allParts, "what to measure")
 	servers := flag.String("servers", allServers, "the servers to compare; the last one is also overloaded")
 	flag.IntVar(&o.rounds, "rounds", 3, "runs of each measurement, of which the median counts")
+	flag.IntVar(&o.pbxs, "pbxs", load.MaxPBXs, "PBXs in the part pbxs, whose targets are for the default")
 	flag.DurationVar(&o.duration, "duration", 12*time.Second, "length of a run, after a warm-up of half as long")
 	flag.BoolVar(&o.halfCore, "half-core", false, "overload the server on half a core without trying a whole one first")
 	flag.Parse()
@@ -92,6 +98,9 @@ func parseFlags() (options, error) {
 	}
 	if o.rounds < 1 || o.duration < 100*time.Millisecond {
 		return o, errors.New("-rounds must be at least 1, and -duration at least 100ms")
+	}
+	if o.pbxs < 1 || o.pbxs > load.MaxPBXs {
+		return o, fmt.Errorf("-pbxs must be from 1 to %d", load.MaxPBXs)
 	}
 	var partsErr, serversErr error
 	o.parts, partsErr = choose("-parts", *parts, allParts)

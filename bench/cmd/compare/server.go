@@ -32,6 +32,7 @@ type server struct {
 	addr      netip.AddrPort
 	process   *lab.Process
 	node      *lab.Node // only for Trunkline
+	pbxs      int       // in its embedded store; 0 for one in a file
 	generator *load.Generator
 }
 
@@ -71,7 +72,8 @@ func (b *bench) launch(s *server) error {
 	case kamailioName:
 		s.process, err = b.startKamailio(s.dir, s.addr, callee)
 	case trunklineName:
-		if s.node, err = b.startTrunkline(s.dir, s.addr, callee); err == nil {
+		config := lab.NodeConfig{SIP: s.addr, Route: lab.LooseRoute(callee.String(), "udp"), Embedded: s.pbxs > 0}
+		if s.node, err = b.startTrunkline(s.dir, config); err == nil {
 			s.process = s.node.Process
 		}
 	}
@@ -95,7 +97,7 @@ func (b *bench) startKamailio(dir string, listen, callee netip.AddrPort) (*lab.P
 		"-A", fmt.Sprintf("LISTEN=udp:%v", listen), "-A", fmt.Sprintf(`CALLEE="sip:%v"`, callee))...)
 }
 
-func (b *bench) startTrunkline(dir string, listen, callee netip.AddrPort) (*lab.Node, error) {
+func (b *bench) startTrunkline(dir string, config lab.NodeConfig) (*lab.Node, error) {
 	program, err := filepath.Abs(b.trunkline)
 	if err != nil {
 		return nil, err
@@ -103,7 +105,6 @@ func (b *bench) startTrunkline(dir string, listen, callee netip.AddrPort) (*lab.
 	if _, err := os.Stat(program); err != nil {
 		return nil, fmt.Errorf("-trunkline: %w", err)
 	}
-	config := lab.NodeConfig{SIP: listen, Route: lab.LooseRoute(callee.String(), "udp")}
 	return lab.StartNode(dir, config, b.onServerCore(program)...)
 }
 
@@ -171,7 +172,7 @@ func (s sample) rate() float64          { return s.CompletedRate }
 func (s sample) percentBusy() float64   { return 100 * s.cpu.Seconds() / s.elapsed.Seconds() }
 
 func (s *server) measure(ctx context.Context, plan load.Plan) (sample, error) {
-	plan.Server, plan.Transparent = s.addr, s.name == floorName
+	plan.Server, plan.Transparent, plan.PBXs = s.addr, s.name == floorName, s.pbxs
 	before, err := s.usage()
 	if err != nil {
 		return sample{}, err

@@ -33,6 +33,8 @@ type Plan struct {
 	// Held calls are established before Duration begins. They are hung up one
 	// by one: four fifths of them during it, and the rest after it.
 	Held int
+	// PBXs, unless it is zero, spreads the calls at random over the [Series] of so many.
+	PBXs int
 	// T1 is RFC 3261's round-trip estimate. Zero means 500 ms.
 	T1 time.Duration
 }
@@ -47,6 +49,8 @@ func (p Plan) check() error {
 		return errors.New("a count, rate or time is negative")
 	case (p.InFlight > 0) == (p.Rate > 0):
 		return errors.New("set either calls in flight or a rate")
+	case p.PBXs < 0 || p.PBXs > MaxPBXs:
+		return fmt.Errorf("calls can be spread over up to %d PBXs", MaxPBXs)
 	case p.InFlight+p.Held > MaxCalls:
 		return fmt.Errorf("more than %d calls at once", MaxCalls)
 	}
@@ -100,6 +104,8 @@ func (g *Generator) Run(ctx context.Context, plan Plan) (*Result, error) {
 	}
 	g.epoch, g.busy = time.Now(), 0
 	g.ends = ends{plan: plan, out: g.link, templates: newTemplates(g.link.caller.Addr(), g.Callee(), plan.Server)}
+	g.ends.templates.invite.spreadOver(plan.PBXs)
+	g.ends.templates.failureACK.spreadOver(plan.PBXs)
 	for _, phase := range []func(context.Context) error{g.establishHeld, g.offer, g.drain} {
 		if err := phase(ctx); err != nil {
 			return nil, err

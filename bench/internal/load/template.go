@@ -42,6 +42,9 @@ a=sendrecv
 type template struct {
 	text  string
 	holes []int
+
+	called []int // where the called number starts, if calls are spread over pbxs
+	pbxs   int
 }
 
 func (t *template) append(dst []byte, id *token) []byte {
@@ -49,6 +52,9 @@ func (t *template) append(dst []byte, id *token) []byte {
 	dst = append(dst, t.text...)
 	for _, hole := range t.holes {
 		copy(dst[start+hole:], id[:])
+	}
+	if t.pbxs > 0 {
+		t.writeCalled(dst[start:], id)
 	}
 	return dst
 }
