@@ -85,7 +85,7 @@ func (c *call) excuse() (since time.Time, why event) {
 	consider(c.lapse(), excusedLapse)
 	consider(c.readmitted, excusedReadmitted)
 	for _, p := range c.Problems {
-		if p.Kind == agent.Overdue && c.troubled(p.At) {
+		if p.Kind == agent.Overdue && c.troubled(p.Since, p.At) {
 			consider(p.At, excusedOverdue)
 		}
 	}

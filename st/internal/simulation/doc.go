@@ -29,10 +29,10 @@
 //   - The node refused one copy of an INVITE without keeping state, while it
 //     was locked or overloaded, and took a later copy (RFC 3261 §8.2.7).
 //
-// A PRACK, a session refresh and the cancelling of an INVITE each fit several
-// round trips into one timeout, which for a refresh may be only 15 s. One that
-// is overdue is excused, and the call with it, if the call's packets were lost
-// or held up at least three times in the last 64*T1.
+// A PRACK and a session refresh each fit several round trips into one timeout,
+// which for a refresh may be only 15 s. One that is overdue is excused, and the
+// call with it, if during the wait the call's packets were lost or held up at
+// least three times, or its connection was cut.
 //
 // Once the agents are done, the node must free everything within two timeouts,
 // or within a few minutes after an excused call. It may keep until the maximum

@@ -10,8 +10,11 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/sim/agent"
 )
 
-// maxReaction is the longest that an agent or a lookup holds up a reply.
-const maxReaction = 1500 * time.Millisecond
+const (
+	// maxReaction is the longest that an agent or a lookup holds up a reply.
+	maxReaction  = 1500 * time.Millisecond
+	manySetbacks = 3
+)
 
 // facts are what the network knows of a call, from every packet on every hop.
 type facts struct {
@@ -29,6 +32,8 @@ type facts struct {
 // request until its response, or the final response to an INVITE until its ACK.
 type trip struct {
 	tripKey
+	toNode  bool
+	branch  string
 	origin  int           // the same for a message on each of its hops, or 0
 	ceiling time.Duration // of the interval between copies, or 0 if there is only one
 
@@ -87,7 +92,10 @@ func (f *facts) see(s *sighting, latency time.Duration) {
 	}
 	arrival := s.arrival()
 	f.touched = f.touched || len(s.arrivals) != 1 || arrival.Sub(s.now) > latency
-	if arrival.IsZero() || arrival.Sub(s.now) >= agent.T1 {
+	switch late := arrival.Sub(s.now); {
+	case s.Peer.Transport.Reliable() && (arrival.IsZero() || late > agent.T4): // a partition, which no repeat gets round
+		f.setbacks = append(f.setbacks, slices.Repeat([]time.Time{s.now}, manySetbacks)...)
+	case arrival.IsZero() || late >= agent.T1:
 		f.setbacks = append(f.setbacks, s.now)
 	}
 	switch {
@@ -122,7 +130,8 @@ func (f *facts) seeCopy(s *sighting, key tripKey, ceiling time.Duration) {
 		if s.Peer.Transport.Reliable() && !s.Status.Success() {
 			ceiling = 0
 		}
-		t = &trip{tripKey: key, origin: s.origin, ceiling: ceiling, first: s.now}
+		t = &trip{tripKey: key, branch: string(s.Via.Branch), origin: s.origin, ceiling: ceiling, first: s.now}
+		t.toNode = !s.FromNode || s.Peer.Addr() == sim.NodeAddr
 		f.trips = append(f.trips, t)
 	}
 	t.last, t.arrivals = s.now, append(t.arrivals, s.arrivals...)
@@ -169,11 +178,17 @@ func (f *facts) seeAttempt(s *sighting) {
 // lapse returns when the network first made a trip time out, or zero.
 func (f *facts) lapse() (first time.Time) {
 	for i, t := range f.trips {
-		if deadline := t.first.Add(agent.Timeout); f.heldUp(i, deadline) {
+		if deadline := t.first.Add(agent.Timeout); f.heldUp(i, deadline) || t.method == parser.CANCEL && f.finalHeldUp(t.branch, deadline) {
 			first = earlier(first, deadline)
 		}
 	}
 	return first
+}
+
+// finalHeldUp is heldUp for the final response to an INVITE, which shares the timeout of a CANCEL (RFC 3261 §9.1).
+func (f *facts) finalHeldUp(branch string, until time.Time) bool {
+	i := slices.IndexFunc(f.trips, func(t *trip) bool { return t.method == parser.ACK && t.branch == branch })
+	return i >= 0 && by(f.trips[i].first, until) && f.heldUp(i, until)
 }
 
 // heldUp reports whether the network, and nothing else, kept a trip from ending before a time.
@@ -194,9 +209,10 @@ func (f *facts) heldUp(i int, until time.Time) bool {
 	case by(t.firstReply, until):
 		return !t.lastReply.Before(last)
 	}
-	// The receiver had not replied, so it must have been waiting for the next hop.
-	for next := i + 1; next < len(f.trips); next++ {
-		if t.origin != 0 && f.trips[next].origin == t.origin && by(f.trips[next].first, until) && f.heldUp(next, until) {
+	// The receiver had not replied, which only the node may do, while it waits for the next hop.
+	until = until.Add(-maxReaction)
+	for next := i + 1; t.toNode && t.origin != 0 && next < len(f.trips); next++ {
+		if f.trips[next].origin == t.origin && f.trips[next].first.Before(until) && f.heldUp(next, until) {
 			return true
 		}
 	}
@@ -209,14 +225,13 @@ func (t *trip) persisted(until time.Time) bool {
 	return t.ceiling == 0 || until.Sub(t.last) <= min(t.last.Sub(t.first)+agent.T1, t.ceiling)+rounding
 }
 
-// troubled reports whether the network had been setting the call back, up to a time.
-func (f *facts) troubled(until time.Time) bool {
-	const enough = 3
+// troubled reports whether the network set the call back often during a wait.
+func (f *facts) troubled(since, until time.Time) bool {
 	count := 0
 	for _, at := range f.setbacks {
-		if by(at, until) && until.Sub(at) <= agent.Timeout {
+		if by(since, at) && by(at, until) {
 			count++
 		}
 	}
-	return count >= enough
+	return count >= manySetbacks
 }

@@ -106,13 +106,10 @@ var dialogCauses = []cause{
 	{"re-INVITE cancelled during a lookup", parser.StatusRequestTerminated, func(_ *call, x *agent.Exchange) bool {
 		return x.Cancelled && len(x.Answers) == 0
 	}},
-	{"glare at the node", parser.StatusRequestPending, anyExchange(func(x, other *agent.Exchange) bool {
-		closed := other.Done
-		if slices.ContainsFunc(other.Answers, parser.Status.Success) {
-			closed = other.Acknowledged
-		}
-		return x.Method == parser.INVITE && other.Method == parser.INVITE && by(other.Sent, x.Done) && !by(closed, x.Sent.Add(-1))
-	})},
+	{"glare at the node", parser.StatusRequestPending, func(c *call, x *agent.Exchange) bool {
+		// One pass may still have an INVITE open that the other has cut short.
+		return x.Method == parser.INVITE && (anyExchange(isOverlappingInvite)(c, x) || c.passes() == 2 && c.ending(x.Done))
+	}},
 	{"overtaken at the node", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
 		byOwnBYE := c.passes() == 2 && (c.ending(x.Done) || !won(x.Dialog))
 		return byOwnBYE || anyExchange(mayOvertake)(c, x)
@@ -122,6 +119,14 @@ var dialogCauses = []cause{
 // isReinviteBefore reports whether other is a re-INVITE that may have put an end to a PRACK's INVITE.
 func isReinviteBefore(x, other *agent.Exchange) bool {
 	return other.Method == parser.INVITE && other.Dialog != nil && by(other.Sent, x.Done)
+}
+
+func isOverlappingInvite(x, other *agent.Exchange) bool {
+	closed := other.Done
+	if slices.ContainsFunc(other.Answers, parser.Status.Success) {
+		closed = other.Acknowledged
+	}
+	return other.Method == parser.INVITE && by(other.Sent, x.Done) && !by(closed, x.Sent.Add(-1))
 }
 
 func mayOvertake(x, other *agent.Exchange) bool {

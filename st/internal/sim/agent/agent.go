@@ -261,7 +261,7 @@ func (l *leg) after(delay time.Duration, f func()) {
 }
 
 func (l *leg) report(kind ProblemKind, m *message, what string) {
-	l.call.Report(kind, "%v, %v: %s", l.party, m, what)
+	l.call.report(kind, "%v, %v: %s", l.party, m, what)
 }
 
 // require reports a violation unless ok.

@@ -132,6 +132,9 @@ func (d *Dialog) checkSequence(m *message) {
 		switch {
 		case earlier.to.tag == "":
 			ok = m.seq > earlier.seq
+		case !ok && m.method == parser.BYE && earlier.method == parser.BYE:
+			d.leg.report(Missing, m, "it is a second BYE") // for a 2xx so late that the node has forgotten the first
+			continue
 		case m.note == nil || earlier.note == nil:
 		case m.method == parser.BYE && earlier.method == parser.NOTIFY || m.method == parser.NOTIFY && earlier.method == parser.BYE:
 			// The node takes a BYE that a NOTIFY has overtaken.

@@ -53,6 +53,8 @@ type Problem struct {
 	Kind ProblemKind
 	At   time.Time
 	Text string
+	// Since is when the wait began for something Overdue.
+	Since time.Time
 }
 
 // ProblemKind says what, other than a fault in the node, could explain a problem.
@@ -64,16 +66,20 @@ const (
 	Violation ProblemKind = iota
 	// Missing is a message that did not come in time, or what follows from that.
 	Missing
-	// Overdue is a PRACK, a session refresh or the end of a cancelled INVITE that
-	// did not come in time. Each takes several round trips, none of which need have timed out.
+	// Overdue is a PRACK or a session refresh that did not come in time. Each
+	// takes several round trips, none of which need have timed out.
 	Overdue
 	// Diverged is a difference in the ends' sessions, as there may be once the call is ending.
 	Diverged
 )
 
-// Report notes a problem.
-func (c *Call) Report(kind ProblemKind, format string, args ...any) {
-	c.Problems = append(c.Problems, Problem{kind, c.stage.net.Now(), fmt.Sprintf(format, args...)})
+func (c *Call) report(kind ProblemKind, format string, args ...any) {
+	c.Problems = append(c.Problems, Problem{Kind: kind, At: c.stage.net.Now(), Text: fmt.Sprintf(format, args...)})
+}
+
+func (c *Call) reportOverdue(since time.Time, p *Party, what string) {
+	c.report(Overdue, "%v waited in vain for %s", p, what)
+	c.Problems[len(c.Problems)-1].Since = since
 }
 
 // Over reports whether neither party has anything left to do or to wait for.

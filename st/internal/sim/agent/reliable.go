@@ -38,9 +38,8 @@ func (d *Dialog) sendReliably(t *server, status parser.Status, c content, then, 
 	c.add("RSeq", strconv.Itoa(int(r.rseq)))
 	t.last = l.response(t.request, status, d, c)
 	l.repeat(t.last, t.request.transport, Timeout, func() bool { return r.acknowledged || t.status != 0 || !d.Up() }, func() {
-		// The node may be cancelling, or a caller that has hung up may keep silent.
-		if d.Party.Other().HungUp.IsZero() {
-			l.report(Overdue, t.request, "its reliable response got no PRACK")
+		if d.Party.Other().HungUp.IsZero() { // one that has hung up sends none
+			l.call.reportOverdue(l.net.Now().Add(-Timeout), d.Party, "a PRACK")
 		}
 		expire()
 	})

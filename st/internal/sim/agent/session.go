@@ -101,7 +101,7 @@ func (d *Dialog) compareSessions() {
 		return
 	}
 	if d.leg.Counts[sessionsCompared]++; d.session != d.Twin.session {
-		d.leg.call.Report(Diverged, "%v has session %d, and %v has %d", d.Party, d.session, d.Twin.Party, d.Twin.session)
+		d.leg.call.report(Diverged, "%v has session %d, and %v has %d", d.Party, d.session, d.Twin.Party, d.Twin.session)
 	}
 }
 

@@ -72,7 +72,7 @@ func (d *Dialog) grantTimer(req *message, c *content) {
 // restartTimer follows RFC 4028 §10.
 func (d *Dialog) restartTimer() {
 	d.restarts++
-	l, restarts, interval := d.leg, d.restarts, d.Interval()
+	l, restarts, began, interval := d.leg, d.restarts, d.leg.net.Now(), d.Interval()
 	current := func() bool { return d.restarts == restarts && d.Up() }
 	if d.refresher {
 		l.watch(interval/2, func() {
@@ -85,7 +85,7 @@ func (d *Dialog) restartTimer() {
 	l.watch(interval-min(32*time.Second, interval/3), func() {
 		if current() {
 			l.Counts[sessionExpired]++
-			l.call.Report(Overdue, "the session of %v was not refreshed", d.Party)
+			l.call.reportOverdue(began, d.Party, "a session refresh")
 			d.HangUp()
 		}
 	})

@@ -100,7 +100,7 @@ func (t *client) expire() {
 	}
 	t.end()
 	t.leg.Counts[timedOut]++
-	t.leg.call.Report(Missing, "%v got no final response to %v %d", t.leg.party, t.method, t.seq)
+	t.leg.call.report(Missing, "%v got no final response to %v %d", t.leg.party, t.method, t.seq)
 	t.handle(nil)
 }
 
@@ -202,7 +202,6 @@ type server struct {
 
 	last         []byte
 	status       parser.Status // the final one
-	cancelled    bool
 	acknowledged bool
 }
 
@@ -252,7 +251,7 @@ func (l *leg) onCancel(t *server) {
 	invite.checkSibling(m)
 	l.require(m.to == invite.request.to, m, "its To is not that of the INVITE")
 	t.respond(parser.StatusOK, nil, content{})
-	if invite.cancelled = true; invite.status == 0 {
+	if invite.status == 0 {
 		invite.onCancel()
 	} else if invite.status.Success() {
 		l.Counts[cancelTooLate]++
@@ -283,10 +282,6 @@ func (t *server) respond(status parser.Status, d *Dialog, c content) {
 		return
 	}
 	l.deliver(t.last, m.transport, T2, func() bool { return t.acknowledged }, func() { // Timers G and H
-		kind := Missing
-		if t.cancelled { // the node waits 64*T1 for the CANCEL and this response together: RFC 3261 §9.1
-			kind = Overdue
-		}
-		l.report(kind, m, "its failure response got no ACK")
+		l.report(Missing, m, "its failure response got no ACK")
 	})
 }
