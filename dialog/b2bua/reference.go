@@ -139,10 +139,10 @@ func (e *Engine) rewriteReferTo(req *parser.Message, twin *dialog.Dialog) {
 	text := append(append(append(e.body[:0], old.Display...), '<'), target...)
 	text = parser.AppendEscaped(append(text, "?Replaces="...), e.value)
 	for rest := old.URI.Headers; len(rest) > 0; {
-		var header []byte
-		header, rest, _ = bytes.Cut(rest, []byte{'&'})
-		if name, _, _ := bytes.Cut(header, []byte{'='}); !parser.EqualFold(name, "Replaces") {
-			text = append(append(text, '&'), header...)
+		var one parser.URI // which knows that a header's name may be escaped
+		one.Headers, rest, _ = bytes.Cut(rest, []byte{'&'})
+		if _, replaced := one.Header("Replaces"); !replaced {
+			text = append(append(text, '&'), one.Headers...)
 		}
 	}
 	e.body = append(append(text, '>'), old.Params...)

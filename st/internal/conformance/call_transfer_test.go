@@ -184,6 +184,15 @@ func TestReferToAPartyWithATelURI(t *testing.T) {
 	same(l, "Refer-To", referTo, "<sip:+46701234567@127.0.0.1;user=phone?Replaces="+replacesAt(party)+">")
 }
 
+func TestReferToWithAnEscapedHeaderName(t *testing.T) {
+	l := acmeLab(t)
+	party, consulted := establish(l)
+	transferee, transferor := establish(l)
+	refer := transact(l, transferor, transferee, "REFER", "Refer-To: <sip:a@b?%52eplaces="+url.QueryEscape(replacesFrom(consulted))+">")
+	referTo, _ := url.PathUnescape(refer.Get("Refer-To"))
+	same(l, "Refer-To", referTo, "<sip:a@b?Replaces="+replacesAt(party)+">")
+}
+
 func TestRequestThatOutgrowsItsTranslation(t *testing.T) {
 	l := acmeLab(t)
 	_, callee := establish(l, "Call-ID: "+strings.Repeat("c", 40_000))
