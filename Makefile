@@ -35,10 +35,12 @@ soak:
 	go test -count=1 -timeout 60m -v ./st/internal/simulation -run TestSoak -soak
 
 fuzz:
-	@set -e; listed=$$(go test -list '^Fuzz' ./fuzz) || { echo "$$listed"; exit 1; }; \
-	for target in $$(echo "$$listed" | grep '^Fuzz'); do \
-		echo "$$target for $(FUZZTIME)"; \
-		go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) ./fuzz; \
+	@set -e; for package in ./parser ./fuzz; do \
+		listed=$$(go test -list '^Fuzz' $$package) || { echo "$$listed"; exit 1; }; \
+		for target in $$(echo "$$listed" | grep '^Fuzz'); do \
+			echo "$$target for $(FUZZTIME)"; \
+			go test -run '^$$' -fuzz "^$$target\$$" -fuzztime $(FUZZTIME) -fuzzminimizetime 30x $$package; \
+		done; \
 	done
 
 clean:
