@@ -35,6 +35,9 @@ func (t *Table) NextSeq(id ID) uint32 {
 	return r.localSeq
 }
 
+// LastSeq returns the CSeq of our latest request.
+func (t *Table) LastSeq(id ID) uint32 { return t.record(id).localSeq }
+
 // Prepare fills in what the dialog decides of a request, whose method must be
 // set (RFC 3261 §12.2.1.1). It appends Call-ID, CSeq, From, To and Route to
 // the headers. The request is good until the table next changes.

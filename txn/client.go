@@ -41,6 +41,7 @@ type client struct {
 	doom          Failure // to report when the timer fires
 	accept503     bool
 	locating      bool
+	pinned        bool // the target is the far end of the request's dialog
 	cancelling    bool // a CANCEL is sent, or waits for a provisional response
 	acknowledged  bool // the template is the ACK of the 2xx
 }

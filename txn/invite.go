@@ -70,6 +70,7 @@ func (l *Layer) onAnswer(t *client, resp *parser.Message, from parser.Flow, answ
 		return
 	}
 	t.state, t.answer, t.owner = accepted, answer, 0
+	t.cancelling = false                  // a CANCEL that came too late must not keep the ACK from failing over
 	t.expireOnly(l.now.Add(l.Lifetime())) // Timer M
 	l.armClient(t)
 	if !wanted {

@@ -49,15 +49,18 @@ func (l *Layer) locate(t *client) {
 		l.failSoon(t, Unreachable)
 	default:
 		targets = targets[:min(len(targets), maxTargets)]
+		var peer parser.Flow
 		for i, target := range targets {
 			if flow, known := preferred(target, t.flow, &l.nextHop); known {
 				// Of a name's addresses, this one is sure to know the dialog.
 				copy(targets[1:], targets[:i])
-				targets[0] = flow
+				targets[0], peer = flow, flow
 				break
 			}
 		}
-		l.aim(t, l.keepSpares(t, targets))
+		first := l.keepSpares(t, targets)
+		t.pinned = first == peer
+		l.aim(t, first)
 	}
 }
 
@@ -119,7 +122,7 @@ func (l *Layer) aim(t *client, target parser.Flow) {
 
 func (l *Layer) responseWait(t *client) time.Duration {
 	switch {
-	case !l.canFailOver(t):
+	case !l.canFailOver(t) || t.pinned: // a few lost packets are no reason to leave the one that knows the dialog
 		return l.Lifetime()
 	case t.method == parser.INVITE:
 		return inviteFailoverT1s * l.cfg.T1
@@ -139,6 +142,10 @@ func (l *Layer) failOver(t *client, refusal *parser.Message) {
 		old := l.newClient(parser.INVITE, t.branch)
 		old.template, old.flow, old.memo, old.cancelling = t.template, t.flow, t.memo, true
 		old.text = l.texts.Put(l.texts.Bytes(t.text))
+		if t.state == trying {
+			// It may be ringing there, and only a response to a repeat lets us cancel it (RFC 3261 §9.1).
+			old.resendAt, old.interval, old.expireAt = t.resendAt, t.interval, t.started.Add(l.Lifetime())
+		}
 		if l.armClient(old); refusal != nil {
 			l.onFailureResponse(old, refusal)
 		}
@@ -149,6 +156,7 @@ func (l *Layer) failOver(t *client, refusal *parser.Message) {
 // nextTarget sends the request to a spare target, as a new transaction (RFC 3263 §4.3).
 func (l *Layer) nextTarget(t *client) {
 	failed := t.flow
+	t.pinned = false
 	if failed.Tentative {
 		failed.Transport = parser.UDP
 	}

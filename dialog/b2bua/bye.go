@@ -46,10 +46,12 @@ func (e *Engine) editBYE(c *call, from Side, bye *parser.Message) {
 	}
 }
 
-// settleBYE keeps the dialogs for a BYE that will be sent again with credentials.
+// settleBYE keeps the dialogs for a BYE that may be sent again, with credentials or in order.
 func (e *Engine) settleBYE(c *call, status parser.Status) {
-	if status == parser.StatusUnauthorized || status == parser.StatusProxyAuthenticationRequired {
-		c.byeRefused, c.lingerEnds = true, max(c.lingerEnds, e.now.Add(e.txns.Lifetime()))
+	switch status {
+	case parser.StatusUnauthorized, parser.StatusProxyAuthenticationRequired, parser.StatusServerInternalError:
+		// This response can take a whole timeout to arrive, and so can the next BYE.
+		c.byeRefused, c.lingerEnds = true, max(c.lingerEnds, e.now.Add(2*e.txns.Lifetime()))
 	}
 }
 
@@ -83,10 +85,23 @@ func (e *Engine) endSession(c *call, why Ending) {
 		e.acknowledge(c, r, nil)
 	default: // RFC 3261 §15.1.2
 		e.txns.Respond(r.server, e.newResponse(parser.StatusRequestTerminated))
+		if r.lateOffer { // the relay stays, since the ACK of a 2xx will need an answer
+			r.server = 0
+			e.txns.Cancel(r.client, nil)
+			break
+		}
 		e.txns.Abandon(r.client, nil)
 		e.closeRelay(c, r)
 	}
 	e.end(c, why)
+}
+
+// wasOvertaken reports whether a BYE was refused as out of order because a
+// subscription's request got there first (RFC 3261 §12.2.2). The far side is
+// then still in the call.
+func (e *Engine) wasOvertaken(r *relay, b *bridge, status parser.Status) bool {
+	return r.method == parser.BYE && status == parser.StatusServerInternalError && b != nil &&
+		e.dialogs.LastSeq(b.dialogs[r.from.other()]) > r.outSeq
 }
 
 // terminate ends a call of our own accord. The refusal is for one that has no final response yet.
@@ -133,7 +148,8 @@ func (e *Engine) sendBYE(c *call, b *bridge, to Side, bye *parser.Message) {
 	}
 	// The relay keeps the dialog until the response, for a BYE that crosses this one.
 	r := e.newRelay(c, parser.BYE, to.other())
-	out := e.newRequest(b.dialogs[to], parser.BYE, e.nextSeq(c, b, to), bye)
+	r.bridge, r.outSeq = b.self, e.nextSeq(c, b, to)
+	out := e.newRequest(b.dialogs[to], parser.BYE, r.outSeq, bye)
 	if bye == nil {
 		out.Headers = append(out.Headers, e.reasonFor(ownReasons[c.ending])...)
 	}

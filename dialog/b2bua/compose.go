@@ -89,7 +89,7 @@ func (e *Engine) passResponse(r *relay, b *bridge, resp *parser.Message, rseq ui
 		if resp.Status < parser.StatusBadRequest || resp.Status == parser.StatusAmbiguous {
 			out.Headers = resp.AppendLines(out.Headers, parser.HeaderContact) // alternatives, not a target
 		}
-	case b != nil && refreshesTarget(r.method):
+	case refreshesTarget(r.method):
 		e.addDialogHeaders(out, r, b)
 		out.Headers = append(e.appendContactParams(out.Headers, resp), "\r\n"...)
 	}
@@ -103,6 +103,10 @@ func (e *Engine) passResponse(r *relay, b *bridge, resp *parser.Message, rseq ui
 // addDialogHeaders adds the tag, Record-Route and Contact (RFC 3261 §12.1.1),
 // and leaves the line of the Contact open for its parameters.
 func (e *Engine) addDialogHeaders(resp *txn.Response, r *relay, b *bridge) {
+	if b == nil { // an early dialog that another fork has beaten
+		resp.Headers = e.txns.AppendContact(resp.Headers, e.txns.Flow(r.server), false)
+		return
+	}
 	d := e.dialogs.Get(b.dialogs[r.from])
 	if resp.Tag = d.LocalTag; r.formsDialog {
 		resp.Headers = dialog.AppendRoutes(resp.Headers, parser.HeaderRecordRoute, d.Routes)

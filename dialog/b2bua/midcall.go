@@ -122,12 +122,21 @@ func (e *Engine) nextSeq(c *call, b *bridge, to Side) uint32 {
 
 func (e *Engine) onDialogResponse(c *call, r *relay, resp *parser.Message) {
 	b := e.bridges.Get(r.bridge)
-	if resp.Status.Provisional() {
-		e.onReinviteProgress(c, r, b, resp)
+	switch {
+	case resp.Status.Provisional():
+		if r.server != 0 {
+			e.onReinviteProgress(c, r, b, resp)
+		}
 		return
-	}
-	if r.server != 0 && !e.passFinalResponse(c, r, b, resp) {
-		return
+	case r.server != 0:
+		if !e.passFinalResponse(c, r, b, resp) {
+			return
+		}
+	case r.method == parser.INVITE && resp.Status.Success(): // it has crossed the BYE: RFC 5407 §3.2.3
+		e.keepDecline(r, b, resp)
+		e.acknowledge(c, r, nil)
+	case e.wasOvertaken(r, b, resp.Status):
+		e.sendBYE(c, b, r.from.other(), nil)
 	}
 	lost := resp.Status == parser.StatusTransactionDoesNotExist || resp.Status == parser.StatusRequestTimeout
 	e.finishRelay(c, r, lost)

@@ -121,7 +121,8 @@ func (e *Engine) settleSubscription(c *call, r *relay, resp *parser.Message) {
 	}
 	var gone bool
 	switch status {
-	case parser.StatusUnauthorized, parser.StatusProxyAuthenticationRequired:
+	case parser.StatusUnauthorized, parser.StatusProxyAuthenticationRequired, parser.StatusServerInternalError:
+		// Its sender may try again, as when the BYE has overtaken the last NOTIFY.
 		gone = change.begins
 	case parser.StatusRequestTimeout, parser.StatusTransactionDoesNotExist:
 		gone = true

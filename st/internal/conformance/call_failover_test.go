@@ -66,9 +66,14 @@ func TestFailoverAmongAddresses(t *testing.T) {
 		"timeout": func(l *poolLab) {
 			l.send("INVITE")
 			l.Run(1500 * time.Millisecond)
-			same(l.Lab, "INVITEs", arrivals(l.first, "INVITE"), "0s 500ms")
+			same(l.Lab, "INVITEs", arrivals(l.first, "INVITE"), "0s 500ms 1.5s")
 			l.second.Answer(l.second.Expect("INVITE"), l.Core)
-			l.firstIsInQuarantine()
+			l.Run(2 * time.Second)
+			l.first.Reject(l.first.Expect("INVITE"), 486) // it is repeated, in case it rings there
+			l.Run(8*time.Second - time.Millisecond)
+			l.goesTo(l.second)
+			l.Run(time.Millisecond)
+			l.goesTo(l.first)
 		},
 		"transport error": func(l *poolLab) {
 			l.Listen(l.first.Flow, nil)

@@ -234,7 +234,7 @@ func TestChallenges(t *testing.T) {
 				"BYE that is not tried again": func(l *wire.Lab) {
 					caller, callee := establish(l, credentials)
 					challenged(l, caller, callee, "BYE")
-					l.Run(32 * time.Second)
+					l.Run(64 * time.Second)
 					allEnded(l, "hung_up", 1)
 				},
 			})
