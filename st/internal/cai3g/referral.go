@@ -28,7 +28,7 @@ type referral struct {
 func (r *referral) key() *safexml.Element { return safexml.NewText(ownNamespace, "series", r.series) }
 
 func (r *referral) create(ctx context.Context, attributes *safexml.Element) error {
-	id, err := r.targetOf(attributes)
+	id, err := r.targetOf(ctx, attributes)
 	if err != nil {
 		return err
 	}
@@ -62,7 +62,7 @@ func (r *referral) get(ctx context.Context) (*safexml.Element, error) {
 
 // set moves the series in one change, so that no call finds it without a PBX.
 func (r *referral) set(ctx context.Context, attributes *safexml.Element) error {
-	id, err := r.targetOf(attributes)
+	id, err := r.targetOf(ctx, attributes)
 	if err != nil {
 		return err
 	}
@@ -126,10 +126,13 @@ func (r *referral) normalize(identity string) error {
 }
 
 // targetOf returns the id of the PBX that the attributes name, and normalizes the series as that PBX's.
-func (r *referral) targetOf(attributes *safexml.Element) (id string, err error) {
+func (r *referral) targetOf(ctx context.Context, attributes *safexml.Element) (id string, err error) {
 	to, err := servicedoc.DecodeReferral(attributes)
 	if err != nil {
 		return "", invalidAttributes(err)
+	}
+	if err := r.include(ctx, to.MainIdentity); err != nil {
+		return "", err
 	}
 	var asked, own parser.URI
 	if asked.Parse([]byte(to.MainIdentity)) == nil {
@@ -139,6 +142,22 @@ func (r *referral) targetOf(attributes *safexml.Element) (id string, err error) 
 		}
 	}
 	return "", faultf(noSuchObject, "no PBX has the main identity %q", to.MainIdentity)
+}
+
+// cache is a store of whose PBXs the index has only some.
+type cache interface {
+	IndexWith(ctx context.Context, identityOrSeries string) (*pbx.Index, error)
+}
+
+// include makes sure that the index has any PBX with a main identity or a series.
+func (r *referral) include(ctx context.Context, identityOrSeries string) (err error) {
+	if c, ok := r.pbxs.(cache); ok {
+		with := *r.config
+		if with.PBXs, err = c.IndexWith(ctx, identityOrSeries); err == nil {
+			r.config = &with
+		}
+	}
+	return err
 }
 
 func sameUser(a, b *parser.URI) bool {
@@ -157,6 +176,9 @@ func (r *referral) claim(name string, series ...string) (*pbx.Profile, yamlfile.
 
 // holder returns the PBX that has the series among its numbers.
 func (r *referral) holder(ctx context.Context) (store.Record, error) {
+	if err := r.include(ctx, r.series); err != nil {
+		return store.Record{}, err
+	}
 	wanted, _ := r.claim("wanted", r.series)
 	if _, conflicts := r.config.PBXs.With(wanted); len(conflicts) > 0 {
 		record, err := r.pbxs.Get(ctx, conflicts[0].Holder.ID)
