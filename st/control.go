@@ -69,6 +69,7 @@ func (n *Node) review() {
 	defer n.control.Unlock()
 	n.logState()
 	n.profiles.review(n.alarms)
+	n.hss.review(n.alarms)
 	if n.state.Config().PBXs != n.probed { // once for any number of changes, since the prober walks every PBX
 		n.reprobe()
 	}

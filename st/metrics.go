@@ -21,6 +21,7 @@ func (n *Node) collectMetrics(page *admin.Page) error {
 	n.routeMetrics(page)
 	n.registrationMetrics(page)
 	n.profiles.metrics(page)
+	n.hss.metrics(page)
 	n.transportMetrics(page)
 	return n.shardMetrics(page)
 }

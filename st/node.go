@@ -45,6 +45,7 @@ type Node struct {
 	started   *config.Node // without its PBXs
 	state     *state.Node
 	profiles  profiles
+	hss       hssLink
 	alarms    *alarm.Board
 	panics    *panicLog
 	sip       *transport.Server
@@ -78,7 +79,7 @@ func Start(cfg *Config, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	if n.profiles, err = openProfiles(n.dataDir, n.state); err != nil {
+	if n.profiles, err = openProfiles(n.dataDir, n.state, n.openHSS); err != nil {
 		return nil, err
 	}
 	n.registrar = n.newRegistrar()
@@ -91,10 +92,11 @@ func Start(cfg *Config, opts Options) (*Node, error) {
 		return nil, errors.Join(err, n.sip.Close(), n.profiles.close())
 	}
 	n.logStart()
+	n.hss.connect()
 
 	var ctx context.Context
 	ctx, n.stopWorkers = context.WithCancel(context.Background())
-	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run, n.registrar.run} {
+	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run, n.registrar.run, n.hss.run} {
 		n.workers.Go(func() { work(ctx) })
 	}
 	n.close = sync.OnceValue(n.release)

@@ -18,5 +18,5 @@ type PBXToolOptions = pbxtool.Options
 func (c *Client) PBXTool(opts PBXToolOptions) *PBXTool { return pbxtool.New(c.api, opts) }
 
 func (n *Node) newCAI3G(authenticate admin.Authenticator) http.Handler {
-	return cai3g.New(n.profiles.audited, n.state.Config, authenticate)
+	return cai3g.New(n.hss.withIndex(n.profiles.audited), n.state.Config, authenticate)
 }

@@ -3,6 +3,7 @@ package st
 import (
 	"errors"
 	"fmt"
+	"io"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
@@ -21,7 +22,7 @@ type profiles struct {
 }
 
 // openProfiles locks the data directory, and publishes the PBXs in shared.
-func openProfiles(dir admin.DataDir, shared *state.Node) (p profiles, err error) {
+func openProfiles(dir admin.DataDir, shared *state.Node, openHSS func(*store.DB) (store.Source, error)) (p profiles, err error) {
 	if p.db, err = store.Open(string(dir)); err != nil {
 		return p, err
 	}
@@ -30,12 +31,14 @@ func openProfiles(dir admin.DataDir, shared *state.Node) (p profiles, err error)
 		p.source, err = store.OpenEmbedded(p.db, shared)
 	case config.SourceFiles:
 		p.source, err = store.OpenFiles(p.db, shared)
+	case config.SourceHSS:
+		p.source, err = openHSS(p.db)
 	}
 	if err == nil {
 		p.audit, err = audit.Open(string(dir))
 	}
 	if err != nil {
-		return p, errors.Join(err, p.db.Close())
+		return p, errors.Join(err, p.closeStores())
 	}
 	p.audited = audit.Wrap(p.source, p.audit)
 	return p, nil
@@ -43,7 +46,14 @@ func openProfiles(dir admin.DataDir, shared *state.Node) (p profiles, err error)
 
 func (p profiles) close() error {
 	p.audited.Stop()
-	return p.db.Close()
+	return p.closeStores()
+}
+
+func (p profiles) closeStores() (err error) {
+	if source, ok := p.source.(io.Closer); ok {
+		err = source.Close()
+	}
+	return errors.Join(err, p.db.Close())
 }
 
 func (p profiles) review(alarms *alarm.Board) {

@@ -28,7 +28,10 @@ func (c *Config) Warnings() []string {
 		warnings = append(warnings, expiryWarning("sip.tls.certificate", &cfg.SIP.TLS.Config.Certificates[i], now)...)
 	}
 	warnings = append(warnings, expiryWarning("admin.tls.certificate", cfg.Admin.TLS.Pair, now)...)
-	if cfg.PBXs.Len() == 0 {
+	if own := cfg.Diameter.TLS.Config; own != nil && len(own.Certificates) > 0 {
+		warnings = append(warnings, expiryWarning("diameter.tls.certificate", &own.Certificates[0], now)...)
+	}
+	if cfg.PBXs.Len() == 0 && cfg.Profiles.Source != config.SourceHSS {
 		advice := `add one with "trunkline pbx apply"`
 		if cfg.Profiles.Source == config.SourceFiles {
 			advice = fmt.Sprintf("add a *.yaml file to profiles.dir (%s)", cfg.Profiles.Dir)

@@ -33,6 +33,9 @@ var (
 	LicenceExceeded = declare("licence_exceeded", Major)
 	PBXInvalid      = declare("pbx_invalid", Major)
 	AuditFailed     = declare("audit_failed", Major)
+
+	HSSUnavailable     = declare("hss_unavailable", Major)
+	HSSDocumentInvalid = declare("hss_document_invalid", Major)
 )
 
 var kinds []Kind
