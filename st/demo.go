@@ -41,7 +41,7 @@ func Demo(ctx context.Context, out io.Writer, opts DemoOptions) (err error) {
 	}
 	defer func() { err = errors.Join(err, n.Close()) }()
 
-	node := demo.Node{SIP: n.sip.Listeners()[0].Addr, Admin: n.admin.Addr(), Calls: n.state.Calls}
+	node := demo.Node{SIP: n.sip.Listeners()[0].Addr, Admin: n.admin.Addr(), Calls: n.state.Calls, PBXs: n.profiles.audited}
 	if err := lab.Play(ctx, out, node); err != nil || opts.Once {
 		return err
 	}

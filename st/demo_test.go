@@ -27,7 +27,7 @@ func TestTheDemoNoticesANodeThatMisbehaves(t *testing.T) {
 	defer n.Close()
 
 	var out strings.Builder
-	err = lab.Play(t.Context(), &out, demo.Node{SIP: n.sip.Listeners()[0].Addr, Calls: n.state.Calls})
+	err = lab.Play(t.Context(), &out, demo.Node{SIP: n.sip.Listeners()[0].Addr, Calls: n.state.Calls, PBXs: n.profiles.audited})
 	if err == nil {
 		t.Fatal("the demo passed")
 	}

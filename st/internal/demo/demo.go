@@ -17,6 +17,8 @@ import (
 	"text/template"
 
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
+	simhss "github.com/trunkline-sip/trunkline/st/internal/sim/hss"
+	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
 //go:embed files
@@ -26,12 +28,14 @@ var files embed.FS
 type Node struct {
 	SIP, Admin netip.AddrPort
 	Calls      func() int
+	PBXs       store.Store
 }
 
 // Lab is the surroundings of the demo's node.
 type Lab struct {
 	dir   string
 	peers map[string]*sim.LivePeer
+	hss   *simhss.HSS
 }
 
 // NewLab starts the peers, and writes the sample files in a temporary directory.
@@ -41,6 +45,9 @@ func NewLab() (*Lab, error) {
 		return nil, fmt.Errorf("%w; set TMPDIR to a writable directory", err)
 	}
 	l := &Lab{dir: dir, peers: map[string]*sim.LivePeer{}}
+	if l.hss, err = simhss.Start(simhss.Config{}); err != nil {
+		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
 	for _, name := range peerNames {
 		p, err := sim.ListenLive(name, netip.AddrFrom4([4]byte{127, 0, 0, 1}), true)
 		if err != nil {
@@ -63,7 +70,7 @@ func (l *Lab) writeSample(name string, entry fs.DirEntry, err error) error {
 		return os.MkdirAll(path, 0o700)
 	}
 	address := func(peer string) netip.AddrPort { return l.peers[peer].Addr }
-	sample, err := template.New(entry.Name()).Funcs(template.FuncMap{"peer": address}).ParseFS(files, name)
+	sample, err := template.New(entry.Name()).Funcs(template.FuncMap{"peer": address, "hss": l.hss.Address}).ParseFS(files, name)
 	if err != nil {
 		return err
 	}
@@ -85,13 +92,17 @@ func (l *Lab) Close() error {
 	for _, p := range l.peers {
 		p.Close()
 	}
+	l.hss.Stop()
 	return os.RemoveAll(l.dir)
 }
 
 // Play plays the scenarios and prints each. It stops at the first that fails,
 // whose leftovers would fail the rest.
 func (l *Lab) Play(ctx context.Context, out io.Writer, node Node) error {
-	fmt.Fprintf(out, "Trunkline is on %v. Its peers are simulated; the calls are real.\n", node.SIP)
+	if err := l.provision(ctx, node.PBXs); err != nil {
+		return err
+	}
+	fmt.Fprintf(out, "Trunkline is on %v. Its peers and its HSS are simulated; the calls are real.\n", node.SIP)
 	for i, sc := range scenarios {
 		if ctx.Err() != nil {
 			return errors.New("interrupted")
@@ -120,6 +131,7 @@ The node is still up, and its PBXs answer every call. In another terminal:
 
    %[1]s state --data-dir %[2]s
    %[1]s alarms --data-dir %[2]s
+   %[1]s pbx list --data-dir %[2]s
    curl -s http://%[3]v/metrics | grep ^trunkline
    sipp -sn uac -s +4687190123 -m 1 -i 127.0.0.1 %[4]v
 

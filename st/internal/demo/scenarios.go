@@ -11,9 +11,10 @@ const (
 	globexWest = "Globex west"
 	cornerShop = "Corner shop"
 	initech    = "Initech PBX"
+	hooli      = "Hooli PBX"
 )
 
-var peerNames = []string{core, transit, acme, globexEast, globexWest, cornerShop, initech}
+var peerNames = []string{core, transit, acme, globexEast, globexWest, cornerShop, initech, hooli}
 
 // scenario is one call. A new feature adds one here, and its settings to files/.
 type scenario struct {
@@ -99,5 +100,12 @@ var scenarios = []scenario{
 			"and a call then asks for the contact that registered. The core's part in\n" +
 			"passing that call on is left out.",
 		playRegistration,
+	},
+	{
+		"A PBX that the node has never seen",
+		"Another server has put Hooli in the HSS. The first call waits while Trunkline\n" +
+			"fetches it over Sh. The HSS then pushes a change that blocks the PBX, and the\n" +
+			"next call is refused.",
+		playFetch,
 	},
 }

@@ -17,8 +17,16 @@ admin:
   listen: 127.0.0.1:0
 
 profiles:
-  source: files
-  dir: pbx
+  source: hss # a simulated one, which is given the PBXs in pbx/ when the demo starts
+
+diameter:
+  host: st.ims.example
+  realm: ims.example
+  request_timeout: 10s # for a busy machine; the default is 1s
+
+hss:
+  peers: ["{{hss}}"]
+  max_wait: 10s # likewise; the default is 4s
 
 routing:
   transit: ["sip:{{peer "Transit"}};lr"]
