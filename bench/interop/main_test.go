@@ -16,13 +16,13 @@ import (
 	"github.com/trunkline-sip/trunkline/bench/internal/lab"
 )
 
-const debianPackages = "sip-tester kamailio kamailio-tls-modules baresip-core dnsmasq-base tshark"
+const debianPackages = "sip-tester kamailio kamailio-tls-modules baresip-core dnsmasq-base tshark freediameterd freediameter-extensions iproute2"
 
 // binaryVariable names a Trunkline binary to test instead of building one.
 const binaryVariable = "INTEROP_TRUNKLINE"
 
 // paths holds where each program is.
-var paths struct{ sipp, kamailio, baresip, baresipModules, dnsmasq, tshark string }
+var paths struct{ sipp, kamailio, baresip, baresipModules, dnsmasq, tshark, freeDiameter, freeDiameterModules, ip string }
 
 func TestMain(m *testing.M) {
 	if err := run(m); err != nil {
@@ -73,6 +73,9 @@ func findPrograms() error {
 	paths.baresip = program("baresip", "baresip-core")
 	paths.dnsmasq = program("dnsmasq", "dnsmasq-base")
 	paths.tshark = program("tshark", "tshark")
+	paths.freeDiameter = program("freeDiameterd", "freediameterd")
+	paths.ip = program("ip", "iproute2")
+	paths.freeDiameterModules = module("/usr/lib/freeDiameter/acl_wl.fdx", "freediameter-extensions")
 	paths.baresipModules = module("/usr/lib/baresip/modules/ctrl_tcp.so", "baresip-core")
 	module("/usr/lib/*/kamailio/modules/tls.so", "kamailio-tls-modules")
 	return errors.Join(missing...)

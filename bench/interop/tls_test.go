@@ -50,10 +50,14 @@ func (a authority) sign(t *testing.T, template *x509.Certificate) authority {
 // listener returns a TLS listener that a vouches for as ip, and that trusts only trusted.
 func (a authority) listener(t *testing.T, ip string, trusted authority) *lab.NodeTLS {
 	t.Helper()
-	leaf := a.sign(t, &x509.Certificate{
-		Subject: pkix.Name{CommonName: ip}, IPAddresses: []net.IP{net.ParseIP(ip)},
-		ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
-	})
+	return a.issue(t, &x509.Certificate{Subject: pkix.Name{CommonName: ip}, IPAddresses: []net.IP{net.ParseIP(ip)}}, trusted)
+}
+
+// issue is listener for any subject.
+func (a authority) issue(t *testing.T, subject *x509.Certificate, trusted authority) *lab.NodeTLS {
+	t.Helper()
+	subject.ExtKeyUsage = []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth}
+	leaf := a.sign(t, subject)
 	key, err := x509.MarshalPKCS8PrivateKey(leaf.key)
 	must(t, err)
 	dir := t.TempDir()

@@ -82,12 +82,17 @@ func (f field) value(name string) string {
 // decode ends the capture and returns the packets on its ports, read as SIP.
 func (c *capture) decode(t *testing.T) field {
 	t.Helper()
+	return c.decodeAs(t, "sip")
+}
+
+func (c *capture) decodeAs(t *testing.T, protocol string) field {
+	t.Helper()
 	c.mark(t, "end")
 	c.Stop()
 	var ports, args []string
 	for _, port := range c.ports {
 		ports = append(ports, fmt.Sprintf("udp.port==%d or tcp.port==%[1]d", port))
-		args = append(args, "-d", fmt.Sprintf("udp.port==%d,sip", port), "-d", fmt.Sprintf("tcp.port==%d,sip", port))
+		args = append(args, "-d", fmt.Sprintf("udp.port==%d,sip", port), "-d", fmt.Sprintf("tcp.port==%d,%s", port, protocol))
 	}
 	var complaints bytes.Buffer
 	cmd := exec.Command(paths.tshark, append(args, "-n", "-r", c.file, "-Y", strings.Join(ports, " or "), "-T", "pdml")...)

@@ -31,6 +31,8 @@ type NodeConfig struct {
 	Source netip.Addr
 	// Dynamic makes the PBX one that registers its route, as sip:east@ims.example.
 	Dynamic bool
+	// HSS, if set, is a Diameter peer that has the PBXs, in place of any other store.
+	HSS netip.AddrPort
 	// SIP and Admin are where the node listens; free ports if not set.
 	SIP, Admin netip.AddrPort
 	// DNS is the name server; an unused port if not set, never the system's.
