@@ -93,6 +93,7 @@ func (e *Engine) attemptFailed(c *call, failure Failure) {
 	case redialled && c.attempts == maxAttempts:
 		e.refuseSetup(c, Refused, tooManyAttempts)
 	case redialled:
+		e.refuseEarlyRequests(c)
 		e.dial(c, r, &e.stored)
 	case failure.Kind != Rejected:
 		e.refuseSetup(c, Refused, standard)
@@ -116,6 +117,17 @@ func (e *Engine) abandonAttempt(c *call, r *relay, cancelHeaders []byte) {
 	r.client, r.repeating = txn.Client(0), 0
 	e.closeBridges(c, nil)
 	c.subscriptions = [maxSubscriptions]subscription{}
+}
+
+// refuseEarlyRequests answers what is still open in the dialogs of an abandoned
+// attempt. The policy would take a late response for part of the next attempt.
+func (e *Engine) refuseEarlyRequests(c *call) {
+	for r := e.relays.Get(c.relays); r != nil; r = e.relays.Get(r.next) {
+		if r.self != c.setup && r.server != 0 {
+			e.refuse(r.server, noDialog)
+			r.server = 0
+		}
+	}
 }
 
 // refuseSetup ends a call that has no final response yet.
