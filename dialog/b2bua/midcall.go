@@ -48,8 +48,11 @@ func (e *Engine) checkInDialog(c *call, b *bridge, from Side, req *parser.Messag
 	inSubscription := c.subscribed() && (req.Method == parser.NOTIFY || req.Method == parser.SUBSCRIBE ||
 		req.Method == parser.REFER && c.method != parser.INVITE) // a further one: RFC 3515 §2.4.6
 	inSession := c.method == parser.INVITE && c.phase != over && !b.hungUp
+	bridged := e.dialogs.Get(b.dialogs[Callee]).Established
 	switch {
-	case !inSession && !inSubscription || !e.dialogs.Get(b.dialogs[Callee]).Established:
+	case inSession && !bridged && req.Method != parser.PRACK: // as after our 181: a 481 would end the dialog
+		return invitePending
+	case !inSession && !inSubscription || !bridged:
 		return noDialog
 	case req.MaxForwards == 0:
 		return tooManyHops

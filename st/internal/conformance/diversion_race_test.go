@@ -28,3 +28,19 @@ func TestDiversionEndsTheRequestsOfTheEarlyDialog(t *testing.T) {
 	l.PBX.ExpectNothing()
 	l.Transit.Answer(l.Transit.Expect("INVITE"), l.Core)
 }
+
+// A 481 would have the caller end the dialog that the target is about to use (RFC 3261 §12.2.1.2).
+func TestRequestAheadOfTheDiversionTargetMayBeRepeated(t *testing.T) {
+	l := wire.NewLab(t, wire.BaseNode, wire.Acme+divertWith("notify_caller: true"))
+	l.Core.Invite(extension)
+	invite := l.Transit.Expect("INVITE")
+	caller := l.Core.Calling(l.Core.Expect("181"))
+	caller.Do("UPDATE")
+	l.Core.Expect("500").Matches("Retry-After", `^\d+$`)
+
+	l.Transit.Reply(invite, 180)
+	l.Core.Expect("180")
+	caller.Do("UPDATE")
+	l.Transit.Reply(l.Transit.Expect("UPDATE"), 200)
+	l.Core.Expect("200")
+}
