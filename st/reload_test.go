@@ -31,6 +31,19 @@ func TestReloadLeavesCallsAlone(t *testing.T) {
 	r.core.Expect("403")
 }
 
+func TestReloadTakesUpTheServices(t *testing.T) {
+	r := startRig(t)
+	for sections, status := range map[string]parser.Status{
+		"barring: {incoming: {black_list: ['+4670']}}":              parser.StatusDecline,
+		"feature_tags: {primary: +g.example, allow_missing: false}": parser.StatusForbidden,
+	} {
+		r.reload("routing:", sections+"\nrouting:")
+		r.core.Refused(r.core.Request("INVITE", acmeNumber), status)
+	}
+	r.reload()
+	r.call(r.pbx).HangUp()
+}
+
 func TestAFaultyReloadChangesNothing(t *testing.T) {
 	r := startRig(t)
 	if r.Reload(r.configure("calls: 100", "calls: 7", "$PBX", "$SPARE", "numbers:", "numbrs:", "start:", "begin:")) == nil {

@@ -18,7 +18,7 @@ var (
 type barringScratch struct{ barring.Checker }
 
 func (p *Policy) barringRequest(c *call, m *parser.Message) barring.Request {
-	return barring.Request{Message: m, Node: &c.config.Barring, PBX: &c.pbx.Barring, Now: p.current.Now()}
+	return barring.Request{Message: m, Node: &c.config.Barring, PBX: &c.pbx.Barring, Callers: p.callers(c), Now: p.current.Now()}
 }
 
 // enforce counts on any attempt of a leg, since a barred one is its last.
@@ -78,8 +78,8 @@ func (p *Policy) barReferTo(c *call, refer *parser.Message) *b2bua.Refusal {
 	if dialled, _ := c.takeCode(&p.numbers.address); dialled != nil {
 		r.Carrier = dialled.Name
 	}
-	target, listed := p.normalized(c, typed), c.config.Numbering.Emergency
-	if emergency.IsService(typed) || emergency.IsListed(typed, listed) || emergency.IsListed(target, listed) {
+	target := p.referred(c, typed)
+	if emergency.IsService(typed) || emergency.IsListed(target, c.config.Numbering.Emergency) {
 		return nil
 	}
 	return p.enforce(p.barring.Transfer(&r, target), barredOutgoing)

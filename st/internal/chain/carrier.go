@@ -32,11 +32,10 @@ func (p *Policy) takeCarrierCode(c *call, req *parser.Message) *b2bua.Refusal {
 	changed := carrier.DropRouting(a)
 	if !c.emergency && a.Kind == numbering.Number {
 		dialled, refusal := c.takeCode(a)
-		switch {
-		case dialled != nil && p.noteEmergency(c, req, a.Digits):
-		case refusal != nil:
+		if refusal != nil {
 			return refusal
-		case dialled != nil && !c.carrier.crankedBack:
+		}
+		if dialled != nil && !c.carrier.crankedBack {
 			c.carrier.dialled, c.carrier.chosen = dialled.Name, dialled
 		}
 		changed = changed || dialled != nil
@@ -78,18 +77,30 @@ func (p *Policy) selectCarrier(c *call, req *parser.Message) *b2bua.Refusal {
 
 // applyCarrierDomain follows barring, which must see the domain that was called.
 func (p *Policy) applyCarrierDomain(c *call, req *parser.Message) *b2bua.Refusal {
-	if c.carrier.chosen == nil {
+	chosen, a := c.carrier.chosen, &p.numbers.address
+	if chosen == nil && (c.private || !c.config.CarrierSelect.IsCarrierHost(req.URI.Host)) {
 		return nil
+	}
+	a.Read(&req.URI)
+	if c.dropCarrierDomain(a); chosen == nil {
+		return p.setTarget(req, a)
 	}
 	if c.carrier.dialled != "" {
 		p.count(c, carrierSelected)
 	} else {
 		p.count(c, carrierPreselected)
 	}
-	a := &p.numbers.address
-	a.Read(&req.URI)
-	c.carrier.chosen.SetDomain(a)
+	chosen.SetDomain(a)
 	return p.setTarget(req, a)
+}
+
+// dropCarrierDomain keeps a PBX from choosing a carrier by calling a number at its domain.
+func (c *call) dropCarrierDomain(a *numbering.Address) bool {
+	if a.Kind == numbering.Name || !c.config.CarrierSelect.IsCarrierHost(a.Host()) {
+		return false
+	}
+	a.SetHost(string(c.config.Domain))
+	return true
 }
 
 func (p *Policy) crankBack(c *call, failure b2bua.Failure) (redial bool) {

@@ -41,6 +41,7 @@ var (
 	}
 
 	originatingSteps = []step{
+		{(*Policy).aimEmergency, always},
 		{(*Policy).applyFromPBXRules, retries},
 		{(*Policy).addAcceptContact, retries},
 		{(*Policy).breakOut, always},

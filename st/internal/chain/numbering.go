@@ -22,6 +22,7 @@ var unwritableTarget = &b2bua.Refusal{Status: parser.StatusBadRequest, Cause: "m
 
 type numberScratch struct {
 	address numbering.Address
+	callers numbering.Callers
 	target  []byte
 	// text and uri are the result of normalized.
 	text []byte
@@ -30,6 +31,10 @@ type numberScratch struct {
 
 func (c *call) origin() numbering.Origin {
 	return numbering.Origin{Home: &c.pbx.Home, Identity: c.pbx.Identity, Domain: c.pbx.Domain}
+}
+
+func (p *Policy) callers(c *call) *numbering.Callers {
+	return p.numbers.callers.Of(&c.pbx.Home, &c.config.Numbering)
 }
 
 func (p *Policy) normalize(c *call, req *parser.Message) *b2bua.Refusal {
@@ -52,13 +57,12 @@ func (p *Policy) normalize(c *call, req *parser.Message) *b2bua.Refusal {
 	return p.setTarget(req, a)
 }
 
-// noteEmergency makes an emergency call of one whose number turns out to be an emergency number.
-func (p *Policy) noteEmergency(c *call, req *parser.Message, dialled []byte) bool {
+// noteEmergency is for a number that is an emergency number only in the plan of the identity that we have asserted.
+func (p *Policy) noteEmergency(c *call, req *parser.Message, dialled []byte) {
 	c.emergency = c.session == originating && req.Method != parser.OPTIONS && c.config.Numbering.Emergency.Has(dialled)
 	if c.emergency && req.Method == parser.INVITE {
 		p.count(c, emergencyCalls)
 	}
-	return c.emergency
 }
 
 // setTarget makes an address the Request-URI.
@@ -83,6 +87,24 @@ func (p *Policy) normalized(c *call, uri *parser.URI) *parser.URI {
 	if interpreted := settings.Active() && settings.Interpret(&s.address, c.origin()); !interpreted && dialled == nil {
 		return uri
 	}
+	return s.parsed(uri)
+}
+
+// referred is normalized for a Refer-To. That crosses unchanged, so a service number
+// keeps the context that it has, and with a foreign one it is no service number.
+func (p *Policy) referred(c *call, uri *parser.URI) *parser.URI {
+	target, s := p.normalized(c, uri), &p.numbers
+	if bytes.HasPrefix(s.address.Digits, []byte("+")) {
+		return target
+	}
+	if s.address.Read(uri); c.config.Numbering.JoinContext(&s.address, &c.pbx.Home) {
+		return s.parsed(uri)
+	}
+	return target
+}
+
+// parsed returns the address as a URI, or else the one that it was read from.
+func (s *numberScratch) parsed(uri *parser.URI) *parser.URI {
 	if s.text = s.address.AppendTo(s.text[:0]); s.uri.Parse(s.text) != nil {
 		// Its parameters are past the parser's limit, and the number is what matters.
 		s.text = append(append(s.text[:0], "tel:"...), s.address.Digits...)

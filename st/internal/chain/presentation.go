@@ -71,6 +71,7 @@ func (p *Policy) presentCaller(c *call, req *parser.Message) *b2bua.Refusal {
 		return nil
 	}
 	*view = c.pbx.Presentation.ViewOfCaller(c.path(req))
+	p.identity.Callers = p.callers(c)
 	outcome, named := p.identity.PresentCaller(req, settings, view)
 	p.count(c, oipCounters[outcome])
 	if settings.DenormalizeFrom && named && !c.transparent() {
@@ -106,6 +107,7 @@ func (p *Policy) presentLater(c *call, crossing b2bua.Crossing) *b2bua.Refusal {
 			p.identity.RestrictProgress(m, c.pbx.Presentation, state.own)
 		}
 	case c.toPBX(crossing.From):
+		p.identity.Callers = p.callers(c)
 		if outcome := p.identity.Present(m, settings, &state.view); final {
 			p.sheet.Inc(tipCounters[outcome])
 		}

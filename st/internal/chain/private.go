@@ -3,7 +3,6 @@ package chain
 import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
-	"github.com/trunkline-sip/trunkline/st/internal/service/emergency"
 	"github.com/trunkline-sip/trunkline/st/internal/service/private"
 	"github.com/trunkline-sip/trunkline/st/internal/tally"
 )
@@ -27,8 +26,7 @@ func (p *Policy) breakOut(c *call, req *parser.Message) *b2bua.Refusal {
 	if c.pbx == nil || !c.pbx.Private.Verify(req) {
 		return p.makePublic(c, req)
 	}
-	target := p.normalized(c, &req.URI)
-	if c.emergency || emergency.IsListed(target, c.config.Numbering.Emergency) || c.pbx.Private.BreaksOut(&req.URI, target) {
+	if c.emergency || c.pbx.Private.BreaksOut(&req.URI, p.normalized(c, &req.URI)) {
 		p.count(c, brokeOut)
 		return p.makePublic(c, req)
 	}

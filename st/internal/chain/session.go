@@ -70,7 +70,7 @@ func (p *Policy) classify(cfg *config.Node, a b2bua.Arrival) (k kind, source *pb
 		k.session = originating
 	}
 	k.emergency = k.session == originating && req.Method != parser.OPTIONS &&
-		(emergency.IsService(&req.URI) || emergency.IsListed(&req.URI, cfg.Numbering.Emergency))
+		(emergency.IsService(&req.URI) || p.dialsEmergency(cfg, req, source))
 	return k, source
 }
 

@@ -136,7 +136,7 @@ func TestBarringProfileErrors(t *testing.T) {
 		{"incoming: [{id: a}]", "incoming[0].action", "is required"},
 		{"incoming: [{id: a, deactivated: true, action: alow}]", "incoming[0].action", `the nearest is "allow"`},
 		{"incoming: [" + strings.Repeat("{},", 10_001) + "]", "incoming", "the most is 10000"},
-		{"outgoing: [{id: a, action: bar, when: {carrier: gamma}}]", "outgoing[0].when.carrier[0]", `unknown carrier "gamma"`},
+		{"outgoing: [{id: a, action: bar, when: {carrier: betta}}]", "outgoing[0].when.carrier[0]", `the nearest is "beta"`},
 		{"outgoing: [{id: a, action: bar, when: {anonymous: true}}]", "outgoing[0].when.anonymous", "incoming rules only"},
 		{incoming("carrier: beta"), when + "carrier", "outgoing rules only"},
 		{incoming("diverted: maybe"), when + "diverted", "is not one of true, false"},

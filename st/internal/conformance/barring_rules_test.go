@@ -110,6 +110,7 @@ func TestOutgoingBarringRules(t *testing.T) {
 		want              barringOutcome
 	}{
 		"dialled carrier":          {"{id: r, when: {carrier: beta}, action: bar}", "tel:95220705550123", "", barred},
+		"carrier in capitals":      {"{id: r, when: {carrier: BETA}, action: bar}", "tel:95220705550123", "", barred},
 		"another carrier":          {"{id: r, when: {carrier: beta}, action: bar}", "tel:95110705550123", "", notBarred},
 		"pre-selected carrier":     {"{id: r, when: {carrier: beta}, action: bar}", outside, "", notBarred},
 		"allowed carrier":          {all + "{id: r, when: {carrier: [alpha, beta]}, action: allow}", "tel:95220705550123", "", notBarred},

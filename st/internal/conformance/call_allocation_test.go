@@ -33,7 +33,7 @@ type warmCase struct {
 	edits []string
 }
 
-var asOriginating = []string{"sescase=term", "sescase=orig", "INVITE sip:+4687190123", "INVITE sip:+46705550123"}
+var asOriginating = dialling("+46705550123")
 
 var warmCases = []warmCase{
 	{name: "terminating", script: answeredCall},
@@ -46,6 +46,61 @@ var warmCases = []warmCase{
 	{name: "refused", script: refusedCall("403"), pbx: "blocked: true\n"},
 	{name: "malformed", script: refusedCall("400"), edits: []string{"Max-Forwards: 67", "Max-Forwards: many"}},
 	{name: "header rules", script: answeredCall, pbx: `headers: {to_pbx: {drop: [Allow], add: ["X-Trunk: 1"]}}` + "\n"},
+
+	withServices("allowed in", answeredCall, ""),
+	withServices("allowed out", answeredCall, "", dialling("0705550123")...),
+	withServices("barred in", refusedCall("603"), "", "<tel:+46701234567>", "<tel:0706661234;phone-context=+46>"),
+	withServices("barred out", refusedCall("603"), "", dialling("0900223")...),
+	withServices("anonymous", refusedCall("433"), "", "Allow:", "Privacy: id\r\nAllow:"),
+	withServices("diverted", divertedCall, ""),
+	withServices("anonymized", answeredCall, "", "<sip:+46701234567@ims.example;user=phone>;tag", "<tel:+46709900>;tag", "<tel:+46701234567>", "<tel:+46709900>"),
+	{name: "services/private caller", script: answeredCall, node: warmServices, edits: []string{"Allow:", "Privacy: id;user;header\r\nAllow:"}},
+	withServices("restricted", answeredCall, "presentation: {oir: {mode: permanent}}\n", asOriginating...),
+	withServices("carrier selected", answeredCall, "", dialling("95110705550123")...),
+	withServices("carrier's domain", answeredCall, "", slices.Concat(asOriginating, []string{"+46705550123@ims", "+46705550123@beta"})...),
+	withServices("emergency", answeredCall, "", dialling("9511112;phone-context=+46900")...),
+	{name: "services/not admitted", script: refusedCall("486"), node: warmServices, pbx: warmSubscriber + "admission: {terminating: 0}\n"},
+}
+
+// warmServices and warmSubscriber are the services of the benchmark's node and PBX.
+const (
+	warmServices = `feature_tags: {primary: '+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel"'}
+numbering:
+  emergency: ["112"]
+  profiles:
+    - {name: sweden, contexts: ["+46", ims.example], country_code: "46", national_prefix: "0", international_prefix: "00", service_numbers: ["1177"]}
+barring:
+  incoming: {black_list: ["+4670666", spam]}
+  outgoing: {black_list: ["+882"], white_list: {numbers: ["+4620"], except: ["+46209"], domains: ["*.help.example"]}}
+  diversion: {black_list: ["+46939"]}
+  categories: {premium: {numbers: ["+46900", "+46944", "+4620"], except: ["+469001"]}}
+carrier_select:
+  access_code: "95"
+  carriers:
+    - {name: alpha, code: "11", id: D011, domain: alpha.example}
+    - {name: beta, code: "22", id: D022, domain: beta.example, disallowed: ["+1"]}
+identity: {restricted_numbers: ["+467099"], exempt_numbers: ["+4670991"]}
+`
+	warmSubscriber = `barring:
+  barred_categories: [premium]
+  incoming:
+    - {id: no-anonymous, when: {anonymous: true}, action: bar}
+    - {id: no-uk, when: {numbers: ["+44"]}, action: bar}
+    - {id: london-office, when: {identities: ["tel:+442079460000"]}, action: allow}
+  outgoing: [{id: not-beta, when: {carrier: beta}, action: bar}]
+carrier: {select: true}
+diversion:
+  deflection: true
+  rules: [{id: outage, when: [not_reachable], target: "tel:+46705550000", notify_caller: true}]
+`
+)
+
+func withServices(name string, script []warmStep, pbx string, edits ...string) warmCase {
+	return warmCase{"services/" + name, script, warmServices, warmSubscriber + "admission: {total: 2000000}\n" + pbx, edits}
+}
+
+func dialling(digits string) []string {
+	return []string{"sescase=term", "sescase=orig", "INVITE sip:+4687190123", "INVITE sip:" + digits}
 }
 
 // warmStep is a message to the node, and the methods and codes of what the node must then send.
@@ -88,6 +143,9 @@ var (
 		{calleeSends("487", "{branch}", "1 INVITE", noBody), "ACK"},
 		{callerSends("ACK", "1", "i", noBody), ""},
 	}
+	divertedCall = slices.Concat([]warmStep{
+		invited, {calleeSends("500", "{branch}", "1 INVITE", noBody), "ACK 181 INVITE"}, ringing,
+	}, pickUp, hangUp)
 	busyCall = []warmStep{invited, {calleeSends("486", "{branch}", "1 INVITE", noBody), "ACK 486"}, {callerSends("ACK", "1", "i", noBody), ""}}
 )
 

@@ -104,6 +104,39 @@ func TestPBXCannotNameItsCarrier(t *testing.T) {
 	l.Transit.Expect("INVITE").To("sip:alice@ims.example")
 }
 
+func TestPBXCannotCallAtACarriersDomain(t *testing.T) {
+	for name, c := range map[string]struct{ pbx, dialled, want string }{
+		"not subscribed":         {wire.Acme, "sip:+46705550123@beta.example", outside},
+		"spelt otherwise":        {wire.Acme, "sip:0705550123@BETA.example.:5062", outside},
+		"a host in it":           {wire.Acme, "sip:+46705550123@gw.beta.example", outside},
+		"maddr":                  {wire.Acme, outside + ";maddr=beta.example", outside},
+		"disallowed":             {carrierCustomer, "sip:+15550100@beta.example", phoneURI("+15550100")},
+		"another is preselected": {carrierCustomer, "sip:+46705550123@alpha.example", viaBeta},
+		"one with no domain":     {carrierCustomer, "sip:953330705550123@beta.example", phoneURI("+46705550123;rn=333;rn-context=+46")},
+		"emergency":              {wire.Acme, "sip:112@beta.example", phoneURI("112")},
+		"a name":                 {wire.Acme, "sip:support@beta.example", "sip:support@beta.example"},
+		"a like domain":          {wire.Acme, "sip:+46705550123@notbeta.example", "sip:+46705550123@notbeta.example;user=phone"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			l := wire.NewLab(t, carrierNode, c.pbx)
+			l.Core.Invite(c.dialled, fromAcme)
+			l.Transit.Expect("INVITE").To(c.want)
+		})
+	}
+	t.Run("crank-back", func(t *testing.T) {
+		l := wire.NewLab(t, carrierNode, carrierCustomer)
+		l.Core.Invite("sip:+46705550123@beta.example", fromAcme)
+		l.Transit.Reject(l.Transit.Expect("INVITE").To(viaBeta), 503)
+		l.Transit.Expect("INVITE").To(outside)
+	})
+	t.Run("deflection", func(t *testing.T) {
+		l := wire.NewLab(t, carrierNode, wire.Acme+"diversion: {deflection: true}\n")
+		l.Core.Invite(extension)
+		l.PBX.Reject(l.PBX.Expect("INVITE"), 302, "Contact: <sip:0705550123@beta.example>")
+		l.Transit.Expect("INVITE").To("sip:+46705550123@ims.example;cause=480;user=phone")
+	})
+}
+
 func TestCarrierSwitches(t *testing.T) {
 	const coded, steered = "tel:95110705550123", "tel:+46705550123;rn=+46D011"
 	for name, c := range map[string]struct{ node, coded, steered string }{

@@ -290,3 +290,12 @@ func TestDivertedLegCranksBackToTheSameTarget(t *testing.T) {
 	expectAdmitted(l, 1, 0)
 	expectSeries(l, map[string]uint64{diversionsFor("deflection"): 1, diversionsAnswered: 1, diversionsFailed: 0})
 }
+
+func TestHiddenServedUserIsNotTheCalledParty(t *testing.T) {
+	const called = "P-Called-Party-ID: <" + extension + ">"
+	for reveal, want := range map[string]string{"true": called, "false": "P-Called-Party-ID:"} {
+		l := wire.NewLab(t, wire.BaseNode, wire.Acme+"diversion: {rules: [{target: '+46705550000', reveal_identity_to_target: "+reveal+"}]}\n")
+		l.Core.Invite(extension, called)
+		l.Transit.Expect("INVITE").Has(want)
+	}
+}

@@ -60,7 +60,7 @@ func TestNothingStopsAnEmergencyCall(t *testing.T) {
 		}},
 	} {
 		t.Run(name, func(t *testing.T) {
-			l := wire.NewLab(t, wire.BaseNode+swedishDialling+c.node, wire.Acme+c.keys)
+			l := wire.NewLab(t, wire.BaseNode+numberingPlans+carrierTable+c.node, wire.Acme+c.keys)
 			if c.before != nil {
 				c.before(l)
 			}
@@ -75,8 +75,11 @@ func TestNothingStopsAnEmergencyCall(t *testing.T) {
 			if all := l.Core.Drain(); len(all) == 0 || all[len(all)-1].Status < 400 {
 				t.Fatalf("this does not even stop an ordinary call:\n%s", ordinary.Text)
 			}
-			for _, uri := range []string{sosURN, "sip:112@ims.example"} {
-				l.Core.Invite(uri, extras...)
+			for dialled, uri := range map[string]string{
+				sosURN: sosURN, "sip:112@ims.example": "sip:112@ims.example",
+				"sip:90000@ims.example": phoneURI("112;phone-context=+46"), "tel:9511112": "tel:112", // by a rule, and after a carrier's code
+			} {
+				l.Core.Invite(dialled, extras...)
 				caller, callee := l.Transit.Answer(l.Transit.Expect("INVITE").To(uri), l.Core)
 				caller.Do("UPDATE", wire.SDP(11))
 				callee.Reply(callee.Expect("UPDATE"), 200, wire.SDP(11))
@@ -85,6 +88,52 @@ func TestNothingStopsAnEmergencyCall(t *testing.T) {
 			}
 		})
 	}
+}
+
+// RFC 3966 §5.1.5: 112 in the context +46900 may be read as +46900112, which no list has seen.
+func TestEmergencyNumberKeepsNoForeignContext(t *testing.T) {
+	const home = "tel:112;phone-context=+46"
+	for dialled, want := range map[string]string{
+		"tel:112;phone-context=+46900":                   home,
+		"tel:112;phone-context=+882":                     home,
+		"tel:112;%70hone-context=%2B46-900":              home,
+		"tel:112;phone-context=46900x":                   home,
+		"tel:112;phone-context=+46;phone-context=+46900": home,
+		"tel:9511112;phone-context=+46900":               home,
+		"sip:112@ims.example;phone-context=+46900":       phoneURI("112;phone-context=+46"),
+		"tel:112;phone-context=+468":                     "tel:112;phone-context=+468", // the PBX's area
+		"tel:112;phone-context=+45":                      "tel:112;phone-context=+45",  // a profile's
+	} {
+		t.Run(dialled, func(t *testing.T) {
+			l := wire.NewLab(t, carrierNode, wire.Acme+"blocked: true\n")
+			l.Core.Invite(dialled, fromAcme)
+			l.Transit.Expect("INVITE").To(want)
+		})
+	}
+	t.Run("unknown PBX", func(t *testing.T) {
+		l := wire.NewLab(t, carrierNode, wire.Acme)
+		l.Core.Invite("tel:112;phone-context=+46900", "P-Served-User: <sip:nobody@ims.example>;sescase=orig")
+		l.Transit.Expect("INVITE").To("tel:112")
+	})
+	t.Run("Refer-To", func(t *testing.T) {
+		l := wire.NewLab(t, carrierNode+"barring: {outgoing: {black_list: ['+46900']}}\n", wire.Acme)
+		for _, target := range []string{"tel:112;phone-context=+46900", "tel:1177;phone-context=+46900"} {
+			l.Core.Refused(l.Core.Request("REFER", outside, fromAcme, "Refer-To: <"+target+">"), 603)
+		}
+		l.Core.Request("REFER", outside, fromAcme, "Refer-To: <"+home+">")
+		l.Transit.Expect("REFER")
+	})
+}
+
+func TestEmergencyRuleOfTheIdentityThatIsAsserted(t *testing.T) {
+	l := wire.NewLab(t, carrierNode, wire.Acme+"barring: {outgoing: [{id: all, action: bar}]}\n")
+	l.Core.Invite("tel:90000", fromAcme, "P-Asserted-Identity: <tel:+4532000000>")
+	l.Transit.Expect("INVITE").To("tel:112;phone-context=+46")
+}
+
+func TestEmergencyRuleOfAnotherProfileDoesNotCount(t *testing.T) {
+	l := wire.NewLab(t, carrierNode, wire.Acme+"blocked: true\n")
+	expectRefusal(l, l.Core.Invite("tel:90000;phone-context=+45", fromAcme), 403, "pbx_blocked")
 }
 
 func TestEmergencyCallWithNoProfileOrSessionCase(t *testing.T) {

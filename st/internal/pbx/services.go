@@ -60,7 +60,7 @@ func (c *compiler) services(doc *Document, s *Services) {
 	c.Home, errs[0] = s.Numbering.CompileProfile(&doc.Home, c.MainNumber)
 	c.Admission, errs[1] = s.Admission.CompileProfile(&doc.Admission)
 	c.Carrier, errs[2] = s.CarrierSelect.CompileProfile(&doc.Carrier)
-	c.Barring, errs[3] = s.Barring.CompileProfile(&doc.Barring, barring.Site{Home: c.Home, MainNumber: c.MainNumber, IsCarrier: s.CarrierSelect.Has})
+	c.Barring, errs[3] = s.Barring.CompileProfile(&doc.Barring, barring.Site{Home: c.Home, MainNumber: c.MainNumber, Carrier: s.CarrierSelect.Name})
 	c.Diversion, errs[4] = s.Diversion.CompileProfile(&doc.Diversion)
 	c.Presentation, errs[5] = s.Identity.CompileProfile(&doc.Presentation)
 	c.Private, errs[6] = s.PrivateNetworks.CompileProfile(&doc.Private)

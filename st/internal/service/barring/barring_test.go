@@ -19,7 +19,7 @@ func newRequest(t testing.TB, node Settings, doc Document) *Request {
 	errs := node.Compile()
 	profile, more := node.CompileProfile(&doc, Site{
 		Home: numbering.Profile{CountryCode: "46", AreaCode: "8"}, MainNumber: []byte("+4687190000"),
-		IsCarrier: func(string) bool { return true },
+		Carrier: func(name string) (string, error) { return name, nil },
 	})
 	if errs = append(errs, more...); errs != nil {
 		t.Fatal(errs)

@@ -26,9 +26,9 @@ func (k *Checker) begin(r *Request) {
 }
 
 // appendParty reuses the buffers of the party that had the place before.
-func appendParty(parties []party, uri *parser.URI) []party {
+func (k *Checker) appendParty(parties []party, uri *parser.URI) []party {
 	parties = slices.Grow(parties, 1)[:len(parties)+1]
-	parties[len(parties)-1].read(uri)
+	parties[len(parties)-1].read(uri, k.facts.Callers)
 	return parties
 }
 
@@ -40,7 +40,7 @@ func (k *Checker) collect(parties *[]party, kind parser.HeaderKind) bool {
 			return false
 		}
 		if address := &k.facts.address; address.Parse(value) == nil {
-			*parties = appendParty(*parties, &address.URI)
+			*parties = k.appendParty(*parties, &address.URI)
 		}
 	}
 	return true

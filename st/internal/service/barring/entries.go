@@ -98,7 +98,7 @@ func (e *entries) addURI(typed, text string) error {
 		return fmt.Errorf("%q is a pattern; an identity is one party, so list many under numbers or domains", typed)
 	}
 	var p party
-	p.read(&uri)
+	p.read(&uri, nil)
 	e.identities = append(e.identities, string(p.identity()))
 	return nil
 }

@@ -18,7 +18,7 @@ func (k *Checker) Incoming(r *Request) Decision {
 	}
 	referrers := len(k.claimed)
 	if len(k.asserted) == 0 {
-		k.claimed = appendParty(k.claimed, &r.Message.From.URI)
+		k.claimed = k.appendParty(k.claimed, &r.Message.From.URI)
 	}
 
 	lists := &r.Node.incoming

@@ -46,7 +46,7 @@ func (k *Checker) Transfer(r *Request, target *parser.URI) Decision {
 func (k *Checker) checkTarget(r *Request, uri *parser.URI, barred *refusals) Decision {
 	k.begin(r)
 	target, lists, programs := &k.target[0], &r.Node.outgoing, r.PBX.programs
-	target.read(uri)
+	target.read(uri, nil)
 	if r.DivertedLeg {
 		if entry, ok := r.Node.diversion.find(target); ok {
 			return barred.by(diversionBlackList, entry)

@@ -5,6 +5,7 @@ import (
 
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/number"
+	"github.com/trunkline-sip/trunkline/st/internal/service/numbering"
 )
 
 // party is a URI without what could disguise it or pad it: escapes are undone and the number is
@@ -18,10 +19,10 @@ type party struct {
 	hostAt int
 }
 
-func (p *party) read(uri *parser.URI) {
+func (p *party) read(uri *parser.URI, numbers *numbering.Callers) {
 	p.text, p.number = append(p.text[:0], ':'), p.number[:0]
 	if uri.IsSIP() || uri.Scheme == parser.SchemeTel {
-		p.readUser(uri)
+		p.readUser(uri, numbers)
 		p.text = append(p.text, '@')
 	} else {
 		p.text = appendLower(p.text, uri.Text[:len(uri.Text)-len(uri.User)])
@@ -33,9 +34,9 @@ func (p *party) read(uri *parser.URI) {
 	p.text = append(p.text, host...)
 }
 
-func (p *party) readUser(uri *parser.URI) {
+func (p *party) readUser(uri *parser.URI, numbers *numbering.Callers) {
 	var isNumber bool
-	if p.number, isNumber = number.Append(p.number, uri); isNumber {
+	if p.number, isNumber = numbers.Append(p.number, uri); isNumber {
 		p.text = append(p.text, p.number...)
 		return
 	}

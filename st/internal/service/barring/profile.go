@@ -63,17 +63,19 @@ type Profile struct {
 type Site struct {
 	Home       numbering.Profile
 	MainNumber []byte
-	// IsCarrier reports whether the node has a carrier of the name.
-	IsCarrier func(name string) bool
+	Carrier    CarrierFinder
 }
+
+// CarrierFinder returns the name of one of the node's carriers as the node spells it.
+type CarrierFinder func(typed string) (name string, err error)
 
 // CompileProfile checks a PBX's section. The errors name their fields from the top of the document.
 func (s *Settings) CompileProfile(doc *Document, site Site) (Profile, yamlfile.Errors) {
 	var c compiler
 	profile := Profile{
 		rejectAnonymous: doc.RejectAnonymous,
-		incoming:        c.ruleSet("barring.incoming", doc.Incoming, incoming, site.IsCarrier),
-		outgoing:        c.ruleSet("barring.outgoing", doc.Outgoing, outgoing, site.IsCarrier),
+		incoming:        c.ruleSet("barring.incoming", doc.Incoming, incoming, site.Carrier),
+		outgoing:        c.ruleSet("barring.outgoing", doc.Outgoing, outgoing, site.Carrier),
 		programs:        c.programs(doc, s, site),
 	}
 	return profile, c.Errors

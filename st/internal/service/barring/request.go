@@ -7,6 +7,7 @@ import (
 
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/parser/sdp"
+	"github.com/trunkline-sip/trunkline/st/internal/service/numbering"
 )
 
 // Request is a request to be checked, with what the other services know about it.
@@ -15,6 +16,8 @@ type Request struct {
 	Node    *Settings
 	PBX     *Profile
 	Now     time.Time
+	// Callers reads the numbers in the identities of an incoming request. It may be nil.
+	Callers *numbering.Callers
 
 	// Anonymous says that the caller is withheld from the PBX that is called, and
 	// Restricted that the caller asked for that.

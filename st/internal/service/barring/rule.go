@@ -1,7 +1,6 @@
 package barring
 
 import (
-	"fmt"
 	"slices"
 	"sort"
 
@@ -94,7 +93,7 @@ func (s *parties) hasDomainOf(p *party) bool {
 }
 
 // rule also returns the entries of the rule's identity condition, for an index.
-func (c *compiler) rule(field string, doc *RuleDocument, d direction, isCarrier func(string) bool) (rule, entries) {
+func (c *compiler) rule(field string, doc *RuleDocument, d direction, findCarrier CarrierFinder) (rule, entries) {
 	r := rule{id: doc.ID}
 	if action, err := yamlfile.Choose(doc.Action, "bar", "allow"); doc.Action == "" {
 		c.Addf(field+".action", "is required: bar or allow")
@@ -122,11 +121,10 @@ func (c *compiler) rule(field string, doc *RuleDocument, d direction, isCarrier 
 	if len(when.Carrier) > 0 && d == incoming {
 		c.Addf(field+".carrier", "is a condition of outgoing rules only")
 	}
-	c.each(field+".carrier", when.Carrier, func(name string) error {
-		if r.carriers = append(r.carriers, name); name == "" || !isCarrier(name) {
-			return fmt.Errorf("unknown carrier %q: the node's carrier_select.carriers has none of that name", name)
-		}
-		return nil
+	c.each(field+".carrier", when.Carrier, func(typed string) error {
+		name, err := findCarrier(typed)
+		r.carriers = append(r.carriers, name)
+		return err
 	})
 	c.each(field+".media", when.Media, func(name string) error {
 		i, err := yamlfile.Choose(name, mediaTypes...)

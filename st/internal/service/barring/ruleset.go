@@ -28,7 +28,7 @@ type ruleIndex struct {
 	byStem, byDomain map[string][]int32
 }
 
-func (c *compiler) ruleSet(field string, docs []RuleDocument, d direction, isCarrier func(string) bool) *ruleSet {
+func (c *compiler) ruleSet(field string, docs []RuleDocument, d direction, findCarrier CarrierFinder) *ruleSet {
 	if len(docs) > maxRules {
 		c.Addf(field, "has %d rules; the most is %d, and one rule can list any number of parties", len(docs), maxRules)
 		return nil
@@ -45,7 +45,7 @@ func (c *compiler) ruleSet(field string, docs []RuleDocument, d direction, isCar
 		} else {
 			firstUse[doc.ID] = i
 		}
-		if r, e := c.rule(item, doc, d, isCarrier); !doc.Deactivated {
+		if r, e := c.rule(item, doc, d, findCarrier); !doc.Deactivated {
 			rules, named = append(rules, r), append(named, e)
 		}
 	}

@@ -1,6 +1,10 @@
 package carrier
 
-import "github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+import (
+	"fmt"
+
+	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
+)
 
 // Document is a PBX file's carrier section.
 type Document struct {
@@ -32,21 +36,38 @@ func (s *Settings) resolve(field, name string, errs *yamlfile.Errors) *Carrier {
 	if name == "" {
 		return nil
 	}
-	if c := s.named(name); c != nil {
-		return c
+	c, err := s.named(name)
+	if err != nil {
+		errs.Addf(field, "%v", err)
 	}
+	return c
+}
+
+// Name returns a carrier's name as the node file spells it.
+func (s *Settings) Name(typed string) (string, error) {
+	c, err := s.named(typed)
+	if err != nil {
+		return "", err
+	}
+	return c.Name, nil
+}
+
+func (s *Settings) named(typed string) (*Carrier, error) {
 	if len(s.Carriers) == 0 {
-		errs.Addf(field, "there is no carrier %q: the node file has no carrier_select.carriers", name)
-		return nil
+		return nil, fmt.Errorf("there is no carrier %q: the node file has no carrier_select.carriers", typed)
+	}
+	for i := range s.Carriers { // as each of 100,000 PBXs may ask, without making a list
+		if s.Carriers[i].Name == typed {
+			return &s.Carriers[i], nil
+		}
 	}
 	names := make([]string, len(s.Carriers))
 	for i := range s.Carriers {
 		names[i] = s.Carriers[i].Name
 	}
-	i, err := yamlfile.Choose(name, names...)
+	i, err := yamlfile.Choose(typed, names...)
 	if err != nil {
-		errs.Addf(field, "carrier %v", err)
-		return nil
+		return nil, fmt.Errorf("carrier %w", err)
 	}
-	return &s.Carriers[i]
+	return &s.Carriers[i], nil
 }

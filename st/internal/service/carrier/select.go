@@ -23,9 +23,9 @@ func (s *Settings) Active() bool {
 }
 
 // DropRouting removes the parameters by which a caller could steer its own call,
-// since they outrank the number (RFC 4694 §5.1). It reports whether there were any.
+// since they outrank the number (RFC 4694 §5.1) or the host. It reports whether there were any.
 func DropRouting(a *numbering.Address) (dropped bool) {
-	for _, name := range [...]string{"rn", "rn-context", "cic", "cic-context", "npdi"} {
+	for _, name := range [...]string{"rn", "rn-context", "cic", "cic-context", "npdi", "maddr"} {
 		dropped = a.Drop(name) || dropped
 	}
 	return dropped
@@ -90,9 +90,19 @@ func (c *Carrier) AddRoutingNumber(a *numbering.Address, home *numbering.Profile
 
 // SetDomain puts a SIP URI in the carrier's domain, if it has one.
 func (c *Carrier) SetDomain(a *numbering.Address) {
-	if len(c.host) > 0 {
-		a.SetHost(c.host)
+	if c.Domain != "" {
+		a.SetHost(string(c.Domain))
 	}
+}
+
+// IsCarrierHost reports whether the node selects carriers, and a host is in the domain of one.
+func (s *Settings) IsCarrierHost(host []byte) bool {
+	if !s.Active() {
+		return false
+	}
+	var room numbering.DomainRoom
+	_, found := s.hosts.Find(room.Fold(host))
+	return found
 }
 
 // IsCongestion reports whether a response from a carrier calls for crank-back.

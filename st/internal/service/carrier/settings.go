@@ -32,6 +32,7 @@ type Settings struct {
 
 	byCode map[string]*Carrier // by the access code and its own
 	codes  *match.Prefixes
+	hosts  *match.Domains
 }
 
 // Carrier is a network that calls can be handed to.
@@ -42,7 +43,6 @@ type Carrier struct {
 	Domain     numbering.Domain   `yaml:"domain"`
 	Disallowed []numbering.Digits `yaml:"disallowed"`
 
-	host       []byte
 	disallowed *match.Prefixes
 }
 
@@ -65,16 +65,20 @@ func (s *Settings) Compile() (errs yamlfile.Errors) {
 			errs.Addf("carrier_select.remote_test_numbers", "%s is also a local test number", number)
 		}
 	}
-	var codes []string
+	var codes, hosts []string
 	s.byCode = map[string]*Carrier{}
 	for i := range s.Carriers {
 		c, field := &s.Carriers[i], yamlfile.Item("carrier_select.carriers", i)
 		c.compile(field, s.Carriers[:i], &errs)
+		if c.Domain != "" {
+			hosts = append(hosts, string(c.Domain), "*."+string(c.Domain))
+		}
 		if c.Code != "" {
 			code := string(s.AccessCode + c.Code)
 			codes, s.byCode[code] = append(codes, code), c
 		}
 	}
+	s.hosts = match.NewDomains(hosts)
 	if s.codes = match.NewPrefixes(codes); len(codes) > 0 && s.AccessCode == "" {
 		errs.Addf("carrier_select.access_code", "is required when a carrier has a code")
 	}
@@ -100,22 +104,10 @@ func (c *Carrier) compile(field string, earlier []Carrier, errs *yamlfile.Errors
 			errs.Addf(yamlfile.Item(field+".disallowed", i), "the item is empty")
 		}
 	}
-	c.host, c.disallowed = []byte(c.Domain), match.NewPrefixes(starts)
+	c.disallowed = match.NewPrefixes(starts)
 }
 
 func (c *Carrier) clashes(other Carrier) bool {
 	a, b := string(c.Code), string(other.Code)
 	return a != "" && b != "" && (strings.HasPrefix(a, b) || strings.HasPrefix(b, a))
-}
-
-// Has reports whether there is a carrier of the name.
-func (s *Settings) Has(name string) bool { return s.named(name) != nil }
-
-func (s *Settings) named(name string) *Carrier {
-	for i := range s.Carriers {
-		if s.Carriers[i].Name == name {
-			return &s.Carriers[i]
-		}
-	}
-	return nil
 }

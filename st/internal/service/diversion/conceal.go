@@ -73,10 +73,15 @@ func (e *Editor) AppendNotice(dst []byte, req *parser.Message, s Secrets) []byte
 	return parser.AppendHeader(dst, parser.HeaderPAssertedIdentity, e.line)
 }
 
-// Readdress makes To name the target in the place of the served user.
+// Readdress makes To name the target in the place of the served user, and removes the other header that names it.
 func (e *Editor) Readdress(req *parser.Message, target *parser.URI) {
 	e.line = appendParty(e.line[:0], target)
 	req.Set(parser.HeaderTo, e.line)
+	for at, header := range req.Headers() {
+		if header.Kind == parser.Other && parser.EqualFold(header.Name, "P-Called-Party-ID") {
+			req.RemoveAt(at)
+		}
+	}
 }
 
 // WithholdIdentity asks that a message's asserted identity be kept from its receiver (RFC 3325 §7).

@@ -33,6 +33,7 @@ type Address struct {
 	user      []byte        // as it came, up to its parameters
 	params    parser.Params // of the number
 	uriParams parser.Params // of a SIP URI
+	host      []byte        // one that was set
 	scratch   []byte
 }
 
@@ -130,14 +131,21 @@ func cutParam(params parser.Params) (param []byte, rest parser.Params) {
 	return params[1:], nil
 }
 
-// param returns a parameter of the number. PBXs put those after the host too.
+func paramValue(param []byte) []byte {
+	_, value, _ := bytes.Cut(param, []byte("="))
+	return value
+}
+
+// allParams returns the two places of the number's parameters: PBXs put those after the host too.
+func (a *Address) allParams() [2]parser.Params { return [...]parser.Params{a.params, a.uriParams} }
+
+// param returns a parameter of the number.
 func (a *Address) param(name string) (value []byte, found bool) {
-	for _, rest := range [...]parser.Params{a.params, a.uriParams} {
+	for _, rest := range a.allParams() {
 		for len(rest) > 0 {
 			var param []byte
 			if param, rest = cutParam(rest); isNamed(param, name) {
-				_, value, _ = bytes.Cut(param, []byte("="))
-				return value, true
+				return paramValue(param), true
 			}
 		}
 	}
@@ -188,9 +196,13 @@ func (a *Address) Insert(text ...string) {
 	a.params = slices.Insert(a.params, len(a.params)-len(rest), a.scratch...)
 }
 
+// Host returns the host of a SIP URI.
+func (a *Address) Host() []byte { return a.uri.Host }
+
 // SetHost sends a SIP URI to another host, without the port and maddr that were meant for the old one.
-func (a *Address) SetHost(host []byte) {
-	a.uri.Host, a.uri.Port, a.uriParams = host, 0, without(a.uriParams, "maddr")
+func (a *Address) SetHost(host string) {
+	a.host = append(a.host[:0], host...)
+	a.uri.Host, a.uri.Port, a.uriParams = a.host, 0, without(a.uriParams, "maddr")
 }
 
 // AppendTo appends the URI. A number has its one spelling, no password, and in a SIP URI user=phone.

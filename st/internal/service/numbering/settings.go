@@ -30,6 +30,8 @@ type Settings struct {
 	byCountry map[string]*Plan // the first of each country
 	contexts  *match.Prefixes
 	refusal   *b2bua.Refusal
+
+	globalEmergency bool // some emergency number starts with +
 }
 
 // Defaults returns the settings of a node file without the section.
@@ -42,6 +44,9 @@ func (s *Settings) Compile() (errs yamlfile.Errors) {
 	}
 	s.refusal = &b2bua.Refusal{Status: parser.StatusBadRequest, Cause: "number_normalization", Text: s.Warning}
 	s.byContext, s.byCountry = map[string]*Plan{}, map[string]*Plan{}
+	for listed := range s.Emergency {
+		s.globalEmergency = s.globalEmergency || strings.HasPrefix(listed, "+")
+	}
 	names := map[string]bool{}
 	for i := range s.Plans {
 		plan, field := &s.Plans[i], yamlfile.Item("numbering.profiles", i)
@@ -86,12 +91,6 @@ func (s *Settings) byNumber(number []byte) *Plan {
 
 // byDomain returns the plan that has a host as a context, or nil.
 func (s *Settings) byDomain(host []byte) *Plan {
-	var room [maxDomainLength]byte
-	if host = trimRoot(host); len(host) > len(room) {
-		return nil
-	}
-	for i, c := range host {
-		room[i] = lower(c)
-	}
-	return s.byContext[string(room[:len(host)])]
+	var room DomainRoom
+	return s.byContext[string(room.Fold(host))]
 }

@@ -40,6 +40,20 @@ func (d *Domain) UnmarshalText(text []byte) error {
 	return nil
 }
 
+// DomainRoom has room for any [Domain].
+type DomainRoom [maxDomainLength]byte
+
+// Fold spells a host as a [Domain] does. It returns nil for one that is too long.
+func (r *DomainRoom) Fold(host []byte) []byte {
+	if host = trimRoot(host); len(host) > len(r) {
+		return nil
+	}
+	for i, c := range host {
+		r[i] = lower(c)
+	}
+	return r[:len(host)]
+}
+
 // Context is where a local number is valid: a domain, or the start of a global number (RFC 3966 §5.1.5).
 type Context string
 

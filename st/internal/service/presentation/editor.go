@@ -4,10 +4,14 @@ import (
 	"bytes"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/service/numbering"
 )
 
 // Editor changes messages. It holds the scratch space of one shard.
 type Editor struct {
+	// Callers reads the numbers that are looked up in the global restriction list. It may be nil.
+	Callers *numbering.Callers
+
 	address parser.Address
 	text    []byte
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/match"
 	"github.com/trunkline-sip/trunkline/st/internal/number"
+	"github.com/trunkline-sip/trunkline/st/internal/service/numbering"
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
@@ -121,9 +122,9 @@ func choose(errs *yamlfile.Errors, field, text string, names ...string) int {
 }
 
 // lists reports whether a URI is on the global restriction list, with no exemption.
-func (s *Settings) lists(uri *parser.URI) bool {
+func (s *Settings) lists(uri *parser.URI, callers *numbering.Callers) bool {
 	var room [number.MaxLen]byte
-	digits, _ := number.Append(room[:0], uri)
+	digits, _ := callers.Append(room[:0], uri)
 	if _, restricted := s.restricted.Longest(digits); !restricted {
 		return false
 	}

@@ -62,7 +62,7 @@ func (e *Editor) PresentCaller(req *parser.Message, s *Settings, v *View) (outco
 	if s.ReasonIndication && asked&(privID|privHeader) != 0 {
 		reason = e.reasonIn(req, s)
 	}
-	v.listed = v.access == active && s.listsFrom && s.lists(&req.From.URI)
+	v.listed = v.access == active && s.listsFrom && s.lists(&req.From.URI, e.Callers)
 	switch {
 	case v.access == unsubscribed:
 		e.text = append(e.text[:0], s.nobody...)
@@ -157,7 +157,7 @@ func (v *View) outcome(hidden privacy) Outcome {
 // restriction list, or cannot be read, and reports whether there were any.
 func (e *Editor) removeListed(m *parser.Message, s *Settings) (found bool) {
 	e.rewrite(m, parser.HeaderPAssertedIdentity, func(dst, identity []byte) []byte {
-		if len(identity) > 0 && (e.address.Parse(identity) != nil || s.lists(&e.address.URI)) {
+		if len(identity) > 0 && (e.address.Parse(identity) != nil || s.lists(&e.address.URI, e.Callers)) {
 			found = true
 			return dst
 		}
