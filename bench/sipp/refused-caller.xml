@@ -25,6 +25,8 @@
     a=rtpmap:8 PCMA/8000
   ]]></send>
   <recv response="100" optional="true"/>
+  <!-- A diversion on not_reachable finds no next hop either. -->
+  <recv response="181" optional="true"/>
   <!-- A proxy gives 408 or 477 for a next hop that it cannot reach, and Trunkline 504. -->
   <recv response="408" optional="true" next="refused"/>
   <recv response="477" optional="true" next="refused"/>

@@ -22,7 +22,7 @@ var templateFiles embed.FS
 var templates = template.Must(template.ParseFS(templateFiles, "*.tmpl"))
 
 // NodeConfig describes a Trunkline node that trusts 127.0.0.1 and serves one
-// PBX, which has the numbers +468719....
+// PBX, which has the numbers +468719.... Its services look at every call, and let an ordinary one through.
 type NodeConfig struct {
 	// Route is the URI that leads to the PBX, and Transit the one that leads
 	// to the network. Either leads to an unused port if empty.
@@ -31,6 +31,8 @@ type NodeConfig struct {
 	Source netip.Addr
 	// SIP and Admin are where the node listens; free ports if not set.
 	SIP, Admin netip.AddrPort
+	// CallLimit is the most calls that the PBX may have; more than any test makes if zero.
+	CallLimit int
 	// DNS is the name server; an unused port if not set, never the system's.
 	DNS netip.AddrPort
 	// Shards is the number of event loops; the node's default if zero.
@@ -130,7 +132,7 @@ func (n *Node) get(path string) (string, error) {
 // Metrics returns the node's metrics page.
 func (n *Node) Metrics() (string, error) { return n.get("/metrics") }
 
-// Metric returns the value of a metric that has no labels.
+// Metric returns the value of a series, named as the page spells it.
 func (n *Node) Metric(name string) (float64, error) {
 	page, err := n.Metrics()
 	if err != nil {

@@ -83,13 +83,29 @@ var scenarios = []scenario{
 		},
 	},
 	{
+		"A barred call",
+		"Acme dials a premium number in its national form. Trunkline normalizes it to\n" +
+			"+46900123456, which is in a category that Acme has barred.",
+		playBarring,
+	},
+	{
+		"A diverted call",
+		"Acme is busy. Its rule sends the call to a mobile, and has the caller told.",
+		playDiversion,
+	},
+	{
+		"A call over the limit",
+		"The corner shop may have one call at a time. A second never reaches it.",
+		playAdmission,
+	},
+	{
 		"A refusal that says why",
 		"Globex may call only from its own numbers, and this is not one of them.",
 		func(s *stage) {
 			sent := s.peer(core).Request("INVITE", "tel:+442079460123", "P-Asserted-Identity: <tel:+4687190123>",
 				"P-Served-User: <sip:globex@ims.example>;sescase=orig")
 			refusal := s.peer(core).Refused(sent, parser.StatusForbidden)
-			s.check(refusal, "Warning", "399 "+s.node.SIP.String()+` "Caller is outside the number series of the PBX"`)
+			s.checkWarning(refusal, "Caller is outside the number series of the PBX")
 		},
 	},
 }

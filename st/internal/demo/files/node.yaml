@@ -23,3 +23,12 @@ profiles:
 routing:
   transit: ["sip:{{peer "Transit"}};lr"]
   reselect: true # a call whose route fails tries another
+
+numbering:
+  emergency: ["112"]
+  profiles:
+    - {name: sweden, contexts: ["+46"], country_code: "46", national_prefix: "0", international_prefix: "00"}
+
+barring:
+  categories:
+    premium: {numbers: ["+46900", "+46944"]}

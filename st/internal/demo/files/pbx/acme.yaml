@@ -7,3 +7,8 @@ numbers: ["+468719![0-9]{4}!"]
 routes:
   - id: main
     via: ["sip:{{peer "Acme PBX"}};lr"]
+barring:
+  barred_categories: [premium]
+diversion:
+  rules:
+    - {id: mobile, when: [busy], target: +46 70 555 00 00, notify_caller: true}

@@ -6,3 +6,4 @@ sources: ["{{peer "Corner shop"}}"]
 routes:
   - id: main
     via: ["sip:{{peer "Corner shop"}};lr"]
+admission: {total: 1} # it has one line
