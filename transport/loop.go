@@ -41,9 +41,10 @@ type Loop struct {
 	timerFD int
 	armed   time.Duration // when the timer fires
 
-	now     time.Time     // read once for each batch
-	clock   time.Duration // now, since the server's epoch
-	current arrival       // of the message being handled
+	now       time.Time     // read once for each batch
+	clock     time.Duration // now, since the server's epoch
+	inboxMark watermark
+	current   arrival // of the message being handled
 
 	outposts  outposts
 	datagrams datagrams
@@ -197,9 +198,10 @@ func (l *Loop) Do(f func(now time.Time)) error {
 }
 
 // Overloaded reports whether the message being handled waited longer than
-// MaxDelay, or a queue on its way is more than half full.
+// MaxDelay, or a queue on its way is filling up.
 func (l *Loop) Overloaded() bool {
-	return l.clock-l.current.at > l.server.cfg.MaxDelay || l.current.crowded || l.inbox.halfFull()
+	return l.clock-l.current.at > l.server.cfg.MaxDelay || l.current.crowded ||
+		l.inboxMark.exceeded(l.clock, l.inbox.queued(), ringCells*cellSize/2)
 }
 
 // arrivalAt converts a kernel timestamp, which is zero if there was none.

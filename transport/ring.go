@@ -78,4 +78,5 @@ func (r *ring) pop() {
 	r.head.Store(head + cellsFor(int(s.size)))
 }
 
-func (r *ring) halfFull() bool { return r.tail.Load() > r.head.Load()+uint64(len(r.slots)/2) }
+// queued returns the bytes that the records take. It is for the consumer.
+func (r *ring) queued() int { return int(r.tail.Load()-r.head.Load()) * cellSize }

@@ -29,7 +29,7 @@ func TestRingAndQueueMatchAPlainList(t *testing.T) {
 	for range 20000 {
 		equal(t, "ready", r.ready(), len(plain) > 0)
 		equal(t, "empty", q.empty(), len(plain) == 0)
-		equal(t, "half full", r.halfFull(), used > cells/2)
+		equal(t, "bytes queued", r.queued(), int(used)*cellSize)
 		if random.IntN(5) < 3 {
 			msg := randomMessage(random)
 			fits := used+cellsFor(len(msg)) <= cells

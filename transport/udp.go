@@ -1,6 +1,8 @@
 package transport
 
 import (
+	"time"
+
 	"github.com/panjf2000/gnet/v2/pkg/netpoll"
 	"golang.org/x/sys/unix"
 
@@ -57,6 +59,7 @@ type udpSocket struct {
 	fd       int
 	last     *local // where the latest datagram to a wildcard arrived
 	dropped  uint32 // the kernel's count when last seen
+	mark     watermark
 	out      vector
 	flows    [batchSize]parser.Flow
 	queued   int
@@ -109,7 +112,7 @@ func (l *Loop) readDatagrams(s *udpSocket) {
 	}
 	first := in.packets[0].ancillary(&in.headers[0])
 	l.current = l.arrivalAt(first.stamp)
-	l.current.crowded = n == batchSize && s.crowded()
+	l.current.crowded = n == batchSize && s.crowded(l.clock)
 	if first.dropped != s.dropped && first.dropped != 0 {
 		l.count.drops[dropReceiveBuffer].Add(uint64(first.dropped - s.dropped))
 		s.dropped = first.dropped
@@ -151,11 +154,11 @@ func (l *Loop) arrivedOn(s *udpSocket, h *mmsghdr, p *packet) uint16 {
 
 // crowded reports whether the receive buffer is half full. A small one must
 // be nearly full, as an ordinary burst takes half of it.
-func (s *udpSocket) crowded() bool {
+func (s *udpSocket) crowded(now time.Duration) bool {
 	var info [unix.SK_MEMINFO_VARS]uint32
 	getOption(s.fd, unix.SOL_SOCKET, unix.SO_MEMINFO, &info)
-	size := info[unix.SK_MEMINFO_RCVBUF]
-	return info[unix.SK_MEMINFO_RMEM_ALLOC] > max(size/2, min(crowdedBytes, size/4*3))
+	size := int(info[unix.SK_MEMINFO_RCVBUF])
+	return s.mark.exceeded(now, int(info[unix.SK_MEMINFO_RMEM_ALLOC]), max(size/2, min(crowdedBytes, size/4*3)))
 }
 
 // readErrors returns to the Handler the datagrams that ICMP says did not
