@@ -67,6 +67,10 @@ func (c *call) judge() {
 			c.report(agent.Missing, d.Left, "%v stayed long after %v had left", d.Party, d.Party.Other())
 		}
 	}
+	c.judgeAttempts()
+	if len(c.Reached) > 0 && (c.barredOutgoing() || c.barredIncoming() || c.barredAnonymous()) {
+		c.report(agent.Violation, c.start, "the call is barred, and reached %v", c.Reached)
+	}
 	for _, addr := range c.Reached {
 		if !slices.ContainsFunc(c.destinations, func(s *site) bool { return s.has(addr) }) {
 			c.report(agent.Violation, c.start, "the INVITE went to %v", addr)

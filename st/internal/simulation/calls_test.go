@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -20,6 +21,7 @@ type call struct {
 	// unknown is a terminating call to a number that no PBX has.
 	unknown bool
 
+	parties
 	facts
 }
 
@@ -52,34 +54,88 @@ func (r *run) planCalls() (busy time.Duration) {
 func (r *run) address(c *call) (*agent.Agent, agent.Invitation) {
 	self := "<sip:" + sim.NodeAddr.String() + ";lr"
 	source, pbx := oneOf(r.dice, r.cores...), oneOf(r.dice, r.pbxs...)
-	outside, inside := r.transit.number(c.Number), pbx.number(c.Number)
+	var invitation agent.Invitation
 	switch r.IntN(5) {
 	case 0, 1:
 		r.count(terminatingCall)
-		if c.to, c.destinations = pbx, []*site{pbx}; r.oneIn(30) {
-			c.unknown, inside = true, outside
-		}
-		return source, agent.Invitation{From: outside, To: inside, Route: []string{self + ">"}}
+		c.to, c.unknown, invitation.Route = pbx, r.oneIn(30), []string{self + ">"}
 	case 2, 3:
-		c.from, c.destinations = pbx, []*site{r.transit}
-		if pbx.source != nil {
+		if c.from = pbx; pbx.source != nil {
 			r.count(directCall)
-			return pbx.source, agent.Invitation{From: inside, To: outside}
+			source = pbx.source
+			break
 		}
 		r.count(originatingCall)
-		return source, agent.Invitation{
-			From: inside, To: outside, Route: []string{self + ">"},
-			Headers: []string{"P-Served-User: <" + pbx.identity() + ">;sescase=orig"},
-		}
+		invitation.Route = []string{self + ">"}
+		invitation.Headers = []string{"P-Served-User: <" + pbx.identity() + ">;sescase=orig"}
 	default:
 		r.count(twoPassCall)
 		c.from, c.to = pbx, oneOf(r.dice, r.pbxs...)
-		c.destinations = []*site{c.to}
-		return source, agent.Invitation{
-			From: inside, To: c.to.number(c.Number), Route: []string{self + ";orig>", self + oneOf(r.dice, ">", ";transport=tcp>")},
-			Headers: []string{"P-Profile-Key: <" + pbx.identity() + ">"},
+		invitation.Route = []string{self + ";orig>", self + oneOf(r.dice, ">", ";transport=tcp>")}
+		invitation.Headers = []string{"P-Profile-Key: <" + pbx.identity() + ">"}
+	}
+	c.destinations = []*site{cmp.Or(c.to, r.transit)}
+	c.planParties(&invitation)
+	return source, invitation
+}
+
+// parties are the numbers of a call, all different, and who asks not to be shown.
+type parties struct {
+	calling, called, answering   string
+	callerPrivate, calleePrivate bool
+	// dialled is the called number as the caller writes it. If misdialled, it cannot be normalized.
+	dialled    string
+	misdialled bool
+}
+
+func (c *call) planParties(invitation *agent.Invitation) {
+	near, far := cmp.Or(c.from, c.run.transit), c.destinations[0]
+	c.calling, c.called, c.answering = near.number(5000+c.Number), far.number(c.Number), far.number(7000+c.Number)
+	if c.unknown {
+		c.called = c.run.transit.number(c.Number)
+	}
+	c.dialled = c.called
+	if !c.run.plain {
+		c.dialled = c.meetServices(c.run.serviceDice)
+	}
+	invitation.From, invitation.To = numberURI(c.calling), numberURI(c.dialled)
+	c.Caller.Identity = "P-Asserted-Identity: <" + numberURI(c.calling) + ">\r\n"
+	c.Callee.Identity = "P-Asserted-Identity: <" + numberURI(c.answering) + ">\r\n"
+	c.Callee.MovedTo = "tel:" + national(deflectedNumber)
+	if c.callerPrivate { // only once, which must do for the whole call
+		invitation.Headers = append(invitation.Headers, "Privacy: id;user")
+	}
+	if c.passes() == 2 { // one pass takes the other's responses for the far end's
+		c.Caller.Screened, c.Callee.Screened = c.to.tir && c.from.tip != override, c.callerRestricted()
+	}
+	if c.calleePrivate {
+		c.Callee.Identity += "Privacy: id\r\n"
+	}
+}
+
+// meetServices gives the services something to do, and returns the called number as it is dialled.
+func (c *call) meetServices(d dice) string {
+	c.callerPrivate, c.calleePrivate = d.oneIn(5), d.oneIn(5)
+	c.Callee.Diverted, c.Callee.Congested = d.reaction(), c.passes() == 1 && d.oneIn(3)
+	if c.to != nil && c.to.diverts != 0 {
+		c.destinations = append(c.destinations, c.run.transit)
+		if d.oneIn(2) {
+			c.Callee.Final = oneOf[parser.Status](d, 0, 302, 302, 480, 486, 500)
 		}
 	}
+	switch {
+	case c.from == nil && d.oneIn(10):
+		c.calling = nuisancePrefix + "0000"
+	case c.to == nil && d.oneIn(10):
+		c.called = premiumPrefix + "0000"
+	case c.from != nil && d.oneIn(40):
+		c.misdialled = true
+		return c.called + "x"
+	}
+	if c.from == nil {
+		return c.called
+	}
+	return oneOf(d, c.called, national(c.called), "00"+c.called[1:])
 }
 
 func (d dice) scripts() (caller, callee agent.Script) {

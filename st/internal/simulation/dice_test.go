@@ -14,6 +14,7 @@ const (
 	planStream = iota
 	networkStream
 	agentStream
+	serviceStream
 )
 
 func newDice(seed, stream uint64) dice {

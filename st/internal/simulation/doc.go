@@ -19,6 +19,19 @@
 //     reaches the maximum length.
 //   - Whenever neither end is changing the session, both have the same version.
 //
+// Three worlds in four have services, which must do their work too:
+//
+//   - A PBX never has more calls than its limits, by the node's count or by the
+//     wire's. A call is refused only if enough others may be up, and every
+//     count is zero at the end.
+//   - A barred call reaches no callee, and a barred diversion no target.
+//   - An identity that is withheld from a PBX is in no message to it, and one
+//     that OIR or TIR restricts goes nowhere without its Privacy header.
+//   - A call leaves with its number normalized, and by its pre-selected carrier
+//     until that is congested.
+//   - A call is diverted when its PBX has a rule for what happened, and only
+//     then, with the right cause and target, and with a 181 only if so set.
+//
 // A call is excused from agreeing, but not from the checks on each message,
 // from the moment that the run records one of three facts:
 //
@@ -40,7 +53,7 @@
 //
 // # Adding a service
 //
-// Write its settings in world_test.go, have calls_test.go make calls that meet
+// Write its settings in services_test.go, have calls_test.go make calls that meet
 // it, and add its refusal to gates in outcome_test.go. A service that sends a
 // call elsewhere changes the call's destinations. The test fails unless each
 // refusal occurs.

@@ -18,6 +18,24 @@ const (
 	savedByReselect   event = "call answered on a second route"
 	secondPassRefused event = "second pass turned away"
 
+	limitReached    event = "PBX with as many answered calls as its limit"
+	numberRewritten event = "dialled number normalized"
+	carrierUsed     event = "INVITE to a pre-selected carrier"
+	crankedBack     event = "crank-back"
+	savedByCrank    event = "call answered after crank-back"
+	savedByDivert   event = "call answered after diversion"
+	overflowed      event = "diversion of a call that was not admitted"
+	callerNotified  event = "181 to the caller"
+
+	callerShown      event = "caller shown to a PBX"
+	callerHidden     event = "private caller hidden from a PBX"
+	callerOverridden event = "private caller shown by override"
+	calleeShown      event = "callee shown to a PBX"
+	calleeHidden     event = "private callee hidden from a PBX"
+	calleeOverridden event = "private callee shown by override"
+	markedByOIR      event = "caller marked private by OIR"
+	markedByTIR      event = "callee marked private by TIR"
+
 	cleanRun         event = "run on a clean network"
 	packetSent       event = "packet"
 	streamPacket     event = "packet over TCP"
@@ -43,9 +61,14 @@ var rareEvents = []event{excusedOverdue, excusedReadmitted, secondPassRefused}
 func allEvents() []event {
 	events := slices.Concat(shardCounts, []event{
 		terminatingCall, originatingCall, directCall, twoPassCall, savedByFailover, savedByReselect,
+		limitReached, numberRewritten, carrierUsed, crankedBack, savedByCrank, savedByDivert, overflowed, callerNotified,
+		callerShown, callerHidden, callerOverridden, calleeShown, calleeHidden, calleeOverridden, markedByOIR, markedByTIR,
 		cleanRun, packetSent, streamPacket, packetLost, packetCutOff, packetDuplicated, packetDelayed,
 		excusedVanished, excusedLapse, excusedOverdue, excusedReadmitted, drainedAtOnce, drainedAtMaxLength,
 	}, agent.Events)
+	for _, d := range diversions {
+		events = append(events, d.name)
+	}
 	for _, g := range gates {
 		events = append(events, g.name)
 	}
@@ -65,7 +88,13 @@ func (r *run) countRouting(c *call) {
 	if len(last.targets) > 1 {
 		r.count(savedByFailover)
 	}
-	if c.passes() == 1 && slices.ContainsFunc(c.attempts, func(a *attempt) bool { return a != last && a.seq == last.seq }) {
+	if last.diverted() {
+		r.count(savedByDivert)
+	}
+	if c.anyBefore(last, (*attempt).congested) {
+		r.count(savedByCrank)
+	}
+	if c.toPBX(last) && c.anyBefore(last, c.toPBX) {
 		r.count(savedByReselect)
 	}
 }

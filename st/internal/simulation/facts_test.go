@@ -26,6 +26,12 @@ type facts struct {
 	setbacks []time.Time
 	// readmitted is when the node took an INVITE that it had refused.
 	readmitted time.Time
+	// callID is the caller's.
+	callID string
+	// notified is when the node first sent the caller a 181.
+	notified time.Time
+	// parted is when the first BYE or CANCEL was sent, and quiet is when the last packet arrives.
+	parted, quiet time.Time
 }
 
 // trip is a message that is repeated on one hop until a reply comes back: a
@@ -54,6 +60,8 @@ type tripKey struct {
 type attempt struct {
 	callID  string
 	seq     uint32
+	origin  int // the same for all that come of one INVITE of the caller's
+	uri     string
 	branch  string
 	targets []netip.AddrPort
 	began   time.Time
@@ -61,6 +69,8 @@ type attempt struct {
 	// target, and rang is when it first got a 101-199 from any.
 	progress, rang time.Time
 	bounced        bool
+	// failures are the 300-699 responses that were sent to it.
+	failures []parser.Status
 }
 
 // sighting is a packet as it leaves, and its fate.
@@ -90,6 +100,7 @@ func (f *facts) see(s *sighting, latency time.Duration) {
 	if s.Method == parser.INVITE {
 		f.seeAttempt(s)
 	}
+	f.seeCourse(s)
 	arrival := s.arrival()
 	f.touched = f.touched || len(s.arrivals) != 1 || arrival.Sub(s.now) > latency
 	switch late := arrival.Sub(s.now); {
@@ -112,6 +123,22 @@ func (f *facts) see(s *sighting, latency time.Duration) {
 		}
 	case !s.Status.Provisional():
 		f.seeReply(s, s.requestKey())
+	}
+}
+
+func (f *facts) seeCourse(s *sighting) {
+	if f.callID == "" {
+		f.callID = string(s.CallID)
+	}
+	if s.Status == parser.StatusCallIsBeingForwarded && f.callID == string(s.CallID) {
+		f.notified = earlier(f.notified, s.now)
+	}
+	if s.Method == parser.BYE || s.Method == parser.CANCEL {
+		f.parted = earlier(f.parted, s.now)
+	}
+	f.quiet = later(f.quiet, s.now)
+	for _, at := range s.arrivals {
+		f.quiet = later(f.quiet, at)
 	}
 }
 
@@ -158,13 +185,18 @@ func (f *facts) seeAttempt(s *sighting) {
 		if i >= 0 && s.Status.Provisional() && s.Status != parser.StatusTrying {
 			f.attempts[i].rang = earlier(f.attempts[i].rang, s.arrival())
 		}
+		if i >= 0 && s.Status.Failure() {
+			f.attempts[i].failures = append(f.attempts[i].failures, s.Status)
+		}
 		return
 	}
 	if !s.FromNode || s.To.Tag != nil {
 		return
 	}
 	if i < 0 {
-		i, f.attempts = len(f.attempts), append(f.attempts, &attempt{callID: string(s.CallID), seq: s.CSeq, began: s.now})
+		i, f.attempts = len(f.attempts), append(f.attempts, &attempt{
+			callID: string(s.CallID), seq: s.CSeq, origin: s.origin, uri: string(s.URI.Text), began: s.now,
+		})
 	}
 	a := f.attempts[i]
 	if !slices.Contains(a.targets, s.Peer.Addr()) {

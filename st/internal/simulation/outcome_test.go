@@ -3,6 +3,7 @@ package simulation
 import (
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -27,6 +28,8 @@ func surelyIf(cause bool) certainty {
 	}
 	return never
 }
+
+func maybeIf(cause bool) certainty { return min(surelyIf(cause), maybe) }
 
 func (w window) during(x *agent.Exchange) certainty {
 	switch {
@@ -57,6 +60,26 @@ var gates = []gate{
 	{"PBX blocked", parser.StatusForbidden, func(c *call, _ *agent.Exchange) certainty {
 		return surelyIf(c.from != nil && c.from.blocked || c.to != nil && c.to.blocked)
 	}},
+	{"number not normalized", parser.StatusBadRequest, func(c *call, _ *agent.Exchange) certainty { return surelyIf(c.misdialled) }},
+	{"outgoing call barred", parser.StatusDecline, func(c *call, _ *agent.Exchange) certainty { return surelyIf(c.barredOutgoing()) }},
+	{"incoming call barred", parser.StatusDecline, func(c *call, _ *agent.Exchange) certainty { return surelyIf(c.barredIncoming()) }},
+	{"anonymous caller rejected", parser.StatusAnonymityDisallowed, func(c *call, _ *agent.Exchange) certainty { return surelyIf(c.barredAnonymous()) }},
+	{"originating call not admitted", parser.StatusNotAcceptable, func(c *call, x *agent.Exchange) certainty {
+		return maybeIf(c.from != nil && c.mayFindFull(c.from, outward, x.Sent, x.Done))
+	}},
+	{"terminating call not admitted", parser.StatusBusyHere, func(c *call, x *agent.Exchange) certainty {
+		return maybeIf(c.to != nil && c.to.diverts&(unconditional|onBusy) == 0 && c.mayFindFull(c.to, inward, x.Sent, x.Done))
+	}},
+}
+
+func (c *call) barredOutgoing() bool { return c.from != nil && c.from.bars(c.called) }
+func (c *call) barredAnonymous() bool {
+	return c.to != nil && c.to.rejectsAnonymous && c.callerWithheld()
+}
+
+// barredIncoming is by a rule that names parties, which is not for a private caller.
+func (c *call) barredIncoming() bool {
+	return c.to != nil && c.to.barsNuisance && strings.HasPrefix(c.calling, nuisancePrefix) && !c.callerRestricted()
 }
 
 // cause is any other reason for a response of the node's own.
@@ -76,6 +99,12 @@ var interruptions = []cause{
 
 // setupCauses are for an initial INVITE that was sent on.
 var setupCauses = []cause{
+	{"diverted leg barred", parser.StatusBusyHere, func(c *call, x *agent.Exchange) bool {
+		return c.mayHaveDiverted(x) && c.to.bars(c.to.target)
+	}},
+	{"diverted leg not admitted", parser.StatusNotAcceptable, func(c *call, x *agent.Exchange) bool {
+		return c.mayHaveDiverted(x) && c.mayFindFull(c.to, outward, x.Sent, x.Done)
+	}},
 	{"next hop unavailable", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
 		return slices.Contains(x.Answers, parser.StatusServiceUnavailable) && c.failedOver()
 	}},
@@ -97,6 +126,11 @@ var setupCauses = []cause{
 var dialogCauses = []cause{
 	{"BYE answered at once", parser.StatusOK, func(_ *call, x *agent.Exchange) bool { return x.Method == parser.BYE }},
 	{"dialog of a losing fork", parser.StatusTransactionDoesNotExist, func(_ *call, x *agent.Exchange) bool { return !won(x.Dialog) }},
+	{"request ahead of a diversion's target", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
+		return x.From == c.Caller && by(c.notified, x.Sent) && !slices.ContainsFunc(c.attempts, func(a *attempt) bool {
+			return a.diverted() && by(x.Dialog.Invite.Sent, a.began) && by(a.progress, x.Sent.Add(-1))
+		})
+	}},
 	{"request too late", parser.StatusTransactionDoesNotExist, func(c *call, x *agent.Exchange) bool {
 		return x.Method != parser.NOTIFY && c.ending(x.Done) || x.Method == parser.PRACK && anyExchange(isReinviteBefore)(c, x)
 	}},
@@ -166,7 +200,7 @@ func (c *call) failedOver() bool {
 
 // reselected reports whether the node tried every route to the PBX, if it is set to.
 func (c *call) reselected() bool {
-	return !c.run.reselect || c.to == nil ||
+	return !c.run.reselect || c.to == nil || slices.ContainsFunc(c.attempts, (*attempt).diverted) ||
 		!slices.ContainsFunc(c.to.routes, func(r route) bool { return !slices.ContainsFunc(r.targets, c.tried) })
 }
 
@@ -210,6 +244,10 @@ func (c *call) judgeSetup(x *agent.Exchange) {
 	case gated || x.ByNode && c.explains(interruptions, x):
 	case x.ByNode && (barrier != "" || !c.explains(setupCauses, x)):
 		c.report(agent.Missing, x.Done, "the node had no cause to answer the INVITE with %d", x.Status)
+	case c.missedDiversion(x):
+		c.report(agent.Missing, x.Done, "the caller got %d, though the PBX has such a call diverted", x.Status)
+	case c.missedCrankBack(x):
+		c.report(agent.Violation, x.Done, "the carrier's 503 led to no crank-back")
 	case x.ByNode:
 	case x.Status == parser.StatusServiceUnavailable:
 		c.report(agent.Violation, x.Done, "the callee's 503 crossed as it was")

@@ -59,6 +59,7 @@ func simulate(seed uint64, trace *tracer) (r *run) {
 	r.net.Run(busy)
 	r.drain()
 	r.faults = append(r.faults, r.stage.Strays...)
+	r.judgeAdmission()
 	for _, c := range r.calls {
 		c.judge()
 		r.faults = append(r.faults, c.faults()...)
@@ -94,6 +95,10 @@ func (r *run) build() {
 		panic(err)
 	}
 	r.node = state.New(cfg, sim.Epoch)
+	for profile := range cfg.PBXs.All() {
+		i := slices.IndexFunc(r.pbxs, func(s *site) bool { return s.id == profile.ID })
+		r.pbxs[i].admitted = &profile.State.Calls
+	}
 	for shard, port := range ports {
 		settings := chain.EngineConfig(cfg)
 		binary.LittleEndian.PutUint64(settings.Transactions.Secret[:], r.seed)
@@ -151,7 +156,9 @@ func (r *run) carry(p sim.Packet) []time.Duration {
 	c := r.callOf(&s)
 	if c != nil {
 		c.see(&s, r.weather.latency)
+		c.checkIdentities(&s)
 	}
+	r.checkCounts()
 	r.trace.packet(c, &s)
 	return delays
 }
@@ -227,5 +234,10 @@ func (r *run) drain() {
 func (r *run) requireEmpty(when string) {
 	if usage := r.net.Usage(); usage != (b2bua.Usage{}) || r.node.Calls() != 0 {
 		r.failf("at %v, %s, the node counts %d calls and holds %+v", r.net.Now().Sub(sim.Epoch), when, r.node.Calls(), usage)
+	}
+	for _, pbx := range r.pbxs {
+		if held := pbx.counted(); held != (places{}) {
+			r.failf("%s, admission control counts %+v for %s", when, held, pbx.id)
+		}
 	}
 }

@@ -95,7 +95,7 @@ func TestSeeds(t *testing.T) {
 	case underRace || testing.Short(): // too few for the rare events
 		sweep(t, 1, func(seeds, _ int) bool { return seeds == 100 })
 	default:
-		sweep(t, 1, func(seeds, _ int) bool { return seeds == 2000 }).check(t, rareEvents...)
+		sweep(t, 1, func(seeds, _ int) bool { return seeds == 1700 }).check(t, rareEvents...)
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
 	"github.com/trunkline-sip/trunkline/st/internal/sim/agent"
 )
 
@@ -41,6 +42,9 @@ type site struct {
 	// source is the agent of a PBX that calls without a core.
 	source  *agent.Agent
 	blocked bool
+	services
+	// admitted is the node's own count of the PBX's calls.
+	admitted *admission.Counts
 }
 
 // route is a next hop, and the addresses that it stands for.
@@ -50,8 +54,10 @@ type route struct {
 }
 
 func (s *site) number(extension int) string {
-	return fmt.Sprintf("sip:%s%04d@ims.example;user=phone", s.prefix, extension)
+	return fmt.Sprintf("%s%04d", s.prefix, extension)
 }
+
+func numberURI(number string) string { return "sip:" + number + "@ims.example;user=phone" }
 
 func (s *site) identity() string { return "sip:" + s.id + "@ims.example" }
 
@@ -65,6 +71,11 @@ type world struct {
 	cores   []*agent.Agent
 	pbxs    []*site
 	transit *site
+	// plain is a world with no services. The rest draw them from serviceDice.
+	plain       bool
+	serviceDice dice
+	// notifiesDeflection has the node send a 181 when a PBX deflects a call.
+	notifiesDeflection bool
 
 	hosts     map[string][]parser.Flow
 	addresses []netip.AddrPort
@@ -73,6 +84,8 @@ type world struct {
 
 func (r *run) populate() {
 	r.hosts, r.listening = r.net.Hosts, map[parser.Flow]bool{}
+	r.serviceDice = newDice(r.seed, serviceStream)
+	r.plain, r.notifiesDeflection = r.serviceDice.oneIn(4), r.serviceDice.oneIn(2)
 	r.cores = []*agent.Agent{r.newAgent(), r.newAgent()}
 	r.transit = &site{id: "transit", prefix: "+4670555", routes: []route{r.newRoute()}}
 	for i, id := range []string{"acme", "globex", "initech"} {
@@ -82,6 +95,9 @@ func (r *run) populate() {
 		}
 		if r.oneIn(2) {
 			pbx.source = r.newAgent()
+		}
+		if pbx.services = noServices; !r.plain {
+			pbx.services = r.serviceDice.newServices()
 		}
 		r.pbxs = append(r.pbxs, pbx)
 	}
@@ -149,7 +165,7 @@ sip: {listen: ["udp://127.0.0.1:5060", "tcp://127.0.0.1:5060"]}
 profiles: {source: files, dir: pbx}
 session: {expires: %v, max_length: %v}
 routing: {transit: [%q], reselect: %v, access_timeout: %v, no_reply: %v, error_guard: %v}
-`, w.sessionExpires, w.maxLength, w.transit.routes[0].uri, w.reselect, accessTimeout, w.noReply, w.errorGuard)
+`, w.sessionExpires, w.maxLength, w.transit.routes[0].uri, w.reselect, accessTimeout, w.noReply, w.errorGuard) + w.nodeServices()
 }
 
 func (w *world) pbxFile() string {
@@ -160,6 +176,7 @@ func (w *world) pbxFile() string {
 		if pbx.source != nil {
 			fmt.Fprintf(&file, "sources: %v\n", pbx.source.Flow.Addr().Addr())
 		}
+		pbx.writeServices(&file)
 		file.WriteString("routes:\n")
 		for i, route := range pbx.routes {
 			fmt.Fprintf(&file, "  - {id: r%d, via: %q}\n", i, route.uri)

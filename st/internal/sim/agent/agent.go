@@ -12,6 +12,7 @@ import (
 	"math/rand/v2"
 	"net/netip"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -117,6 +118,7 @@ func (a *Agent) receive(p sim.Packet) {
 			return
 		}
 		l = a.newLeg(m.note.exchange.From.call.Callee, m.callID)
+		l.diverted = strings.Contains(m.uri, ";cause=")
 		l.call.Reached = append(l.call.Reached, a.Flow.Addr())
 	}
 	l.receive(m)
@@ -205,6 +207,8 @@ type leg struct {
 	party  *Party
 	call   *Call
 	callID string
+	// diverted says that the leg is at the target of a diversion.
+	diverted bool
 
 	clients  []*client
 	servers  []*server

@@ -3,6 +3,7 @@ package agent
 import (
 	"slices"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -28,6 +29,8 @@ func (l *leg) onInvite(t *server) {
 	switch {
 	case l.agent.Broken != nil:
 		r.react(*l.agent.Broken)
+	case p.Congested && strings.Contains(m.uri, ";rn="):
+		r.reject(parser.StatusServiceUnavailable, c)
 	case !p.HungUp.IsZero():
 		r.reject(parser.StatusDecline, c)
 	case p.Challenge != 0 && !m.hasCredentials():
@@ -35,6 +38,8 @@ func (l *leg) onInvite(t *server) {
 	case p.Timer && interval > 0 && interval < p.Interval: // RFC 4028 §9
 		c.add("Min-SE", strconv.Itoa(p.Interval))
 		r.reject(parser.StatusSessionIntervalTooSmall, c)
+	case l.diverted:
+		r.react(p.Diverted)
 	default:
 		r.react(p.Reaction)
 	}
@@ -156,6 +161,9 @@ func (r *ringing) answer(d *Dialog) {
 func (r *ringing) reject(status parser.Status, c content) {
 	if r.invite.status != 0 {
 		return
+	}
+	if status == parser.StatusMovedTemporarily {
+		c.add("Contact", "<"+r.party.MovedTo+">")
 	}
 	r.invite.respond(status, nil, c)
 	for _, d := range r.forks {

@@ -58,7 +58,7 @@ func (t *client) checkResponse(m *message) {
 	l.require(m.to.tag != "" || m.status == parser.StatusTrying, m, "it has no To tag")
 	if m.note != nil {
 		l.require(m.note.exchange == t.exchange, m, "it answers another request")
-	} else if m.status.Failure() && m.status != parser.StatusRequestTerminated {
+	} else if m.status.Failure() && m.status != parser.StatusRequestTerminated && !l.party.Screened {
 		l.require(strings.HasPrefix(m.get(parser.HeaderWarning), "399 "), m, "the node gives no cause for it")
 	}
 	if m.status.Success() && (m.method == parser.INVITE || m.method == parser.UPDATE) {
@@ -78,6 +78,9 @@ func (t *server) checkSibling(m *message) {
 func (d *Dialog) checkInDialog(m *message) {
 	l := d.leg
 	l.require(m.from == d.remote && m.to == d.local, m, "its From or To is not that of the dialog")
+	if m.note != nil && d.Twin == nil && !d.Party.isCaller() && m.note.dialog.Twin == nil {
+		d.pair(m.note.dialog) // the caller knows it only from a response of the node's own
+	}
 	l.require(m.note == nil || m.note.dialog == d.Twin, m, "it was sent in another dialog")
 	target, route := m.uri, m.list(parser.HeaderRoute)
 	if len(d.routes) > 0 && d.Party.Strict && len(route) > 0 {

@@ -15,7 +15,7 @@ type Dialog struct {
 	Party *Party
 	// Invite is the request that began it.
 	Invite *Exchange
-	// Twin is the far end's dialog, once the caller has had a response from it.
+	// Twin is the far end's dialog, once the caller has had a response from it, or has sent it a request.
 	Twin *Dialog
 	// Confirmed is when the party sent or got the 2xx, and Left when it stopped
 	// being in the call. Either may be zero.

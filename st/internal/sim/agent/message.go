@@ -202,6 +202,9 @@ func (l *leg) finish(b []byte, n note, c content) []byte {
 		l.notes = append(l.notes, n)
 		b = join(strconv.AppendInt(join(b, noteHeader, ": "), int64(len(l.notes)), 10), "\r\n")
 	}
+	if !l.diverted {
+		b = append(b, l.party.Identity...)
+	}
 	b = strconv.AppendInt(join(b, c.headers, "Content-Length: "), int64(len(c.body)), 10)
 	return join(b, "\r\n\r\n", c.body)
 }

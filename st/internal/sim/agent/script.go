@@ -21,6 +21,11 @@ type Script struct {
 	Proxies        int
 	Strict, ByName bool
 
+	// Identity is header lines for each of the party's messages. The target of a diversion has none.
+	Identity string
+	// Screened has a privacy service take Warning out of what the party gets (RFC 3323 §5.3).
+	Screened bool
+
 	// Reliable is support for RFC 3262, and Timer for RFC 4028.
 	Reliable, Timer bool
 	// Interval is the session interval in seconds that a caller asks for, or the least that a callee takes.
@@ -36,6 +41,12 @@ type Script struct {
 
 	// Reaction is what a callee does with the INVITE.
 	Reaction
+	// Diverted takes its place where the Request-URI has a cause (RFC 4458).
+	Diverted Reaction
+	// Congested has an INVITE with a routing number (RFC 4694) refused with 503.
+	Congested bool
+	// MovedTo is the Contact of a 302.
+	MovedTo string
 	// Challenge is 401 or 407 for a callee that wants credentials, in INVITE and BYE.
 	Challenge parser.Status
 	// Forks is how many devices ring besides the first, and Surplus how many of them answer too.
