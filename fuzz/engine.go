@@ -7,38 +7,12 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-	"testing/fstest"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st"
 )
-
-var nodeFiles = fstest.MapFS{
-	"node.yaml": {Data: []byte(`domain: ims.example
-start: unlocked
-licence: {calls: 1000}
-sip: {listen: "udp://127.0.0.1:5060", trusted_peers: 127.0.0.1}
-profiles: {source: files, dir: pbx}
-numbering: {emergency: "112"}
-session: {expires: 30m}
-routing: {transit: "sip:127.0.0.1:5090;lr", reselect: true}
-`)},
-	"pbx/all.yaml": {Data: []byte(`id: acme
-identity: sip:acme@ims.example
-main_number: "+4687190000"
-numbers: "+468719!.*!"
-routes: [{id: a, via: "sip:127.0.0.1:5080;lr"}, {id: b, via: "sip:two.example;lr", standby: true}]
----
-id: direct
-identity: sip:direct@ims.example
-main_number: "+4631500000"
-sources: 192.0.2.7
-headers: {to_pbx: {drop: Subject}, from_pbx: {add: "X-Site: 1"}}
-routes: {id: a, via: "sip:192.0.2.7;transport=tcp"}
-`)},
-}
 
 var (
 	nodeAddr = netip.MustParseAddrPort("127.0.0.1:5060")

@@ -29,12 +29,13 @@ import (
 //	X                     Clear
 //
 // Back counts the messages that fit, from the latest. In the text, | is CRLF
-// and ~ a line feed.
+// and ~ a line feed. The text of N may start with a target of its own, ended by ^.
 const (
 	stepLetters = "NRDAC2UMTLOX"
 	maxSteps    = 48
 
 	methodLetters = "IABCOPUFRSNMXG"
+	calleeLetters = "0123456789abcdefg"
 	statusLetters = "0183oarutbscgfxd"
 )
 
@@ -51,9 +52,12 @@ var (
 		flow(parser.UDP, "127.0.0.1:5070"), flow(parser.TCP, "127.0.0.1:5070"), flow(parser.TLS, "127.0.0.1:5071"),
 		flow(parser.UDP, "192.0.2.7:5060"), flow(parser.UDP, "[2001:db8::9]:5060"), // a PBX, and a stranger
 	}
-	callees = []string{
+	callees = [len(calleeLetters)]string{
 		"sip:+4687190123@ims.example;user=phone", "tel:+4631500000", "sips:acme@ims.example",
 		"sip:+46705550123@ims.example", "urn:service:sos", "tel:112", "sip:127.0.0.1:5060",
+		"tel:+4611100000", "sip:+4613100000@ims.example", "sip:070-5550123@ims.example",
+		"tel:5551234;phone-context=+4631", "sip:95110705550123@ims.example;user=phone", "tel:95220015550100",
+		"tel:0900123456", "tel:1177", "tel:90200", "sip:+46705550123;rn=1;npdi@ims.example;user=phone;cause=302",
 	}
 )
 
@@ -133,7 +137,12 @@ func back(packets []packet, digit byte, fits func(packet) bool) (packet, bool) {
 
 func (w *world) newRequest(s step) {
 	w.serial++
-	uri := choose(callees, s.args[2])
+	uri, rest, given := strings.Cut(s.text, "^")
+	if given {
+		s.text = rest
+	} else {
+		uri = callees[pick(calleeLetters, s.args[2])]
+	}
 	w.request(methods[pick(methodLetters, s.args[0])], uri, choose(peers, s.args[1]), s,
 		fmt.Sprintf("From: <sip:+46701234567@ims.example>;tag=%d", w.serial), "To: <"+uri+">", fmt.Sprintf("Call-ID: call-%d", w.serial))
 }

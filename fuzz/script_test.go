@@ -48,7 +48,10 @@ func randomStep(r *rand.Rand) string {
 	step := []byte{one("NRRRRRRDDDDDAAC2UUTTLX"), one(recent), one(recent), one(recent)}
 	switch step[0] {
 	case 'N', 'D':
-		step[1] = one("IIIIBUPN" + methodLetters)
+		step[1] = one("IIIIBUPNR" + methodLetters)
+		if step[0] == 'N' && r.IntN(2) == 0 {
+			step[3] = one(calleeLetters)
+		}
 	case 'R':
 		step[2] = one("ooo83" + statusLetters)
 	}
@@ -70,6 +73,7 @@ var oddLines = []string{
 	"RAck: 1", "CSeq: 4294967295 INVITE", "CSeq: 0 BYE", "Session-Expires: x", "Session-Expires: 90;refresher;", "Min-SE: 4294967295", "Replaces: ;",
 	"Refer-To: <sip:a?Replaces=%0D%0AVia:x>", "Event: ;id", "Subscription-State: ;expires", "P-Asserted-Identity: a~ b <tel:+4631500000;>, <", "Reason: \"",
 	"Content-Type: multipart/mixed;boundary=b||--b", "Content-Type: application/sdp||v=0|o=x|m=a 1 b", "Timestamp: 1~ 2", "P-Served-User: sip:acme@ims.example;orig",
+	"Privacy: ;id;;", "Privacy: id,~ user", "History-Info: <", "History-Info: sip:a;index=1..2, <tel:1?a>;index", "Contact: <tel:;>, <sip:%@a>", "Refer-To: tel:9511",
 }
 
 func TestScriptsDriveWholeCalls(t *testing.T) {
@@ -91,6 +95,26 @@ func TestScriptsDriveWholeCalls(t *testing.T) {
 		}
 		if slices.Sort(sent); strings.Join(sent, " ") != want {
 			t.Errorf("%s: the engine sent %s, want %s", name, sent, want)
+		}
+	}
+}
+
+func TestScriptsReachTheServices(t *testing.T) {
+	seeds := corpus(t)
+	for name, wanted := range map[string][]string{
+		"engine-admission": {"SIP/2.0 606 ", "cause=486"},
+		"engine-barring":   {"Caller barred", "Destination barred", "Anonymous caller barred", "Diversion barred", "Transfer barred"},
+		"engine-carrier":   {"INVITE sip:+46705550123;rn=D011;", "INVITE sip:+46705550123@", ";rn=D022;", "tel:1177;phone-context", "SIP/2.0 403 "},
+		"engine-deflect":   {"SIP/2.0 181 ", "INVITE sip:+46705550000;rn=D011;", "cause=487"},
+		"engine-divert":    {"cause=302 SIP/2.0", "cause=408 SIP/2.0", "cause=503 SIP/2.0", "mp=1.1.0.1", "orig-cdiv", "SIP/2.0 480 "},
+		"engine-privacy":   {"From: \"Anonymous\"", "Privacy: id;header;user", "P-Private-Network-Indication"},
+	} {
+		w := newWorld(seeds[name][1:])
+		w.play(seeds[name][1:])
+		for _, want := range wanted {
+			if !slices.ContainsFunc(w.sent, func(p packet) bool { return bytes.Contains(p.Bytes(), []byte(want)) }) {
+				t.Errorf("%s: the engine sent nothing with %q", name, want)
+			}
 		}
 	}
 }
