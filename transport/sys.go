@@ -81,6 +81,16 @@ func (p *packet) setSource(h *mmsghdr, ip netip.Addr) {
 	h.SetControllen(unix.CmsgSpace(size))
 }
 
+// addSegmentSize asks that the data leave as datagrams of the size.
+func (p *packet) addSegmentSize(h *mmsghdr, size int) {
+	used := int(h.Controllen)
+	header := (*unix.Cmsghdr)(unsafe.Pointer(&p.control[used]))
+	header.Level, header.Type = unix.SOL_UDP, unix.UDP_SEGMENT
+	header.SetLen(unix.CmsgLen(2))
+	*(*uint16)(unsafe.Pointer(&p.control[used+unix.SizeofCmsghdr])) = uint16(size)
+	h.SetControllen(used + unix.CmsgSpace(2))
+}
+
 // ancillary is what the kernel says about a read.
 type ancillary struct {
 	stamp   int64      // wall clock at arrival, in nanoseconds

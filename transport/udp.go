@@ -62,7 +62,9 @@ type udpSocket struct {
 	mark     watermark
 	out      vector
 	flows    [batchSize]parser.Flow
+	lengths  [batchSize]int // how many datagrams each entry holds: see joinTrain
 	queued   int
+	noTrains bool
 }
 
 func (l *Loop) openDatagrams() error {
@@ -194,14 +196,18 @@ func (l *Loop) sendDatagram(msg []byte, to parser.Flow) {
 		copy(place, msg)
 	}
 	d.used += len(msg)
+	if l.current.crowded && s.joinTrain(place, to) {
+		return
+	}
 
 	h, p := &s.out.headers[s.queued], &s.out.packets[s.queued]
 	p.attach(h, place)
+	h.SetControllen(0)
 	h.Namelen = p.peer.set(to.Addr())
 	if s.listener.local == nil {
 		p.setSource(h, from.ip)
 	}
-	s.flows[s.queued] = to
+	s.flows[s.queued], s.lengths[s.queued] = to, 1
 	if s.queued++; s.queued == batchSize {
 		l.flushDatagrams()
 	}
@@ -227,22 +233,27 @@ func (l *Loop) flushSocket(s *udpSocket) {
 	var sent, attempts, unexplained int
 	for next := 0; next < s.queued; {
 		n, errno := sendmmsg(s.fd, s.out.headers[next:s.queued])
-		sent += n
+		for _, length := range s.lengths[next:][:n] {
+			sent += length
+		}
 		switch errno {
 		case 0:
 		case unix.EAGAIN, unix.ENOBUFS, unix.ENOMEM:
 			// Congestion here says nothing about the peer: it is plain loss.
-			l.count.drops[dropSendBuffer].Add(1)
+			l.count.drops[dropSendBuffer].Add(uint64(s.lengths[next]))
 			n = 1
 		default:
 			if attempts++; !l.readErrors(s) {
 				unexplained++
 			}
 			switch {
+			case unexplained == 2 && s.lengths[next] > 1: // the device cannot segment; the peer will ask again
+				s.noTrains = true
+				l.count.drops[dropSendError].Add(uint64(s.lengths[next]))
 			case unexplained == 2:
 				l.bounce(s.out.packets[next].data, s.flows[next], dropSendError)
 			case attempts == sendAttempts:
-				l.count.drops[dropSendError].Add(1)
+				l.count.drops[dropSendError].Add(uint64(s.lengths[next]))
 			default:
 				continue
 			}

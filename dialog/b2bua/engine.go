@@ -71,6 +71,7 @@ type Engine struct {
 	sweep   sweep
 	probes  map[slab.Handle]func(parser.Status)
 	polls   polls
+	mark    refusalMark
 	counts  Counts
 
 	epoch, wall time.Time
@@ -95,6 +96,7 @@ func NewEngine(cfg Config, net Network, policy Policy) *Engine {
 		counts: Counts{Refused: map[string]uint64{}, Dropped: map[string]uint64{}},
 	}
 	e.txns = txn.NewLayer(cfg.Transactions, net, (*transactionUser)(e))
+	e.mark = newRefusalMark(e.txns.Mint())
 	return e
 }
 
@@ -110,6 +112,9 @@ func (e *Engine) setTime(now time.Time) {
 
 // Receive handles a message from the network.
 func (e *Engine) Receive(now time.Time, msg []byte, from parser.Flow) {
+	if e.acknowledgesRefusal(msg) {
+		return
+	}
 	e.setTime(now)
 	m := &e.received
 	err := m.Parse(msg)

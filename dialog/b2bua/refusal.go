@@ -83,14 +83,6 @@ func (e *Engine) malformedPart(part string, err error) *Refusal {
 	return &e.detailed
 }
 
-func (e *Engine) refuseStatelessly(a *txn.Arrival, refusal *Refusal) {
-	resp := e.refusalResponse(refusal, a.From)
-	// A later copy of the request may be taken. Under the same tag, the ACK of
-	// this refusal would then pass for that of the 2xx.
-	resp.Tag = max(^e.txns.Tag(a), 1)
-	e.txns.Reply(a, resp)
-}
-
 func (e *Engine) refuse(s txn.Server, refusal *Refusal) {
 	e.txns.Respond(s, e.refusalResponse(refusal, e.txns.Flow(s)))
 }

@@ -13,12 +13,17 @@ import (
 // nobody stands for an unknown PBX, whose numbers are read by the request alone.
 var nobody pbx.Profile
 
+// mayBeEmergency is a quick test that every emergency call passes.
+func mayBeEmergency(cfg *config.Node, uri *parser.URI) bool {
+	var room [number.MaxLen]byte
+	dialled, isNumber := number.Append(room[:0], uri)
+	return isNumber && cfg.Numbering.MayBeEmergency(dialled) || emergency.IsService(uri)
+}
+
 // dialsEmergency reports whether an originating request is for an emergency
 // number, as dialled or once normalized. It is asked before anything may refuse the request.
 func (p *Policy) dialsEmergency(cfg *config.Node, req *parser.Message, source *pbx.Profile) bool {
-	var room [number.MaxLen]byte
-	dialled, isNumber := number.Append(room[:0], &req.URI)
-	if !isNumber || !cfg.Numbering.MayBeEmergency(dialled) {
+	if !mayBeEmergency(cfg, &req.URI) {
 		return false
 	}
 	if source == nil {

@@ -139,7 +139,11 @@ func (p *Policy) Screen(a b2bua.Arrival) *b2bua.Refusal {
 
 // Urgent implements [b2bua.Policy].
 func (p *Policy) Urgent(a b2bua.Arrival) bool {
-	k, _ := p.classify(p.node.Config(), a)
+	cfg := p.node.Config()
+	if !mayBeEmergency(cfg, &a.Request.URI) { // as for nearly every request that is shed
+		return false
+	}
+	k, _ := p.classify(cfg, a)
 	return k.emergency
 }
 
