@@ -18,7 +18,7 @@ const (
 	dialling    connState = iota
 	handshaking           // TLS only
 	open
-	lingering // its input made no sense, and the answer to that may still come
+	lingering // its input has ended or made no sense, and answers may still come
 	shut      // we have sent our end of the stream, and wait for the peer's
 	closed
 )
@@ -83,6 +83,10 @@ type conn struct {
 	written   int            // of out's bytes
 	unflushed bool           // it is listed to be written when the batch ends
 	blocked   bool           // a write is waiting for the socket or the TLS writer
+
+	unanswered  atomic.Int64   // requests received, less final responses written
+	inputEnded  bool           // the peer has ended its half of the stream
+	unconfirmed *queue[parcel] // what was written since then
 }
 
 func (c *conn) established() bool { return c != nil && (c.state == open || c.state == lingering) }
@@ -248,7 +252,7 @@ func (l *Loop) shutConn(c *conn, cause closeCause) {
 		return
 	}
 	l.unlist(c)
-	c.state, c.since, c.cause = shut, l.clock, cause
+	c.state, c.since, c.cause, c.unconfirmed = shut, l.clock, cause, nil
 	l.schedule(c)
 	if c.tls != nil {
 		close(c.tls.chunks)
@@ -280,6 +284,7 @@ func (l *Loop) closeConn(c *conn, cause closeCause) {
 	if c.state == closed {
 		return
 	}
+	reset := cause == closeError
 	if c.state == lingering || c.state == shut {
 		cause = c.cause
 	}
@@ -295,14 +300,22 @@ func (l *Loop) closeConn(c *conn, cause closeCause) {
 	l.server.vacate(c.untrusted)
 	l.count.closes[cause].Add(1)
 
-	died := cause == closeByPeer || cause == closeError
+	died := (cause == closeByPeer || cause == closeError) && !l.server.stopping.Load()
+	for q := c.unconfirmed; reset && q != nil && !q.empty(); q.pop() {
+		l.salvage(q, died)
+	}
 	for ; c.out != nil; l.dequeue(c) {
-		switch p, msg := c.out.front(); {
-		case p.keepAlive:
-		case p.redial && died:
-			l.sendStream(msg, p.to, recordSendToPort)
-		default:
-			l.bounce(msg, p.to, dropConnection)
-		}
+		l.salvage(c.out, died)
+	}
+}
+
+// salvage deals with the front of a queue whose connection has closed.
+func (l *Loop) salvage(q *queue[parcel], died bool) {
+	switch p, msg := q.front(); {
+	case p.keepAlive:
+	case p.redial && died:
+		l.sendStream(msg, p.to, recordSendToPort)
+	default:
+		l.bounce(msg, p.to, dropConnection)
 	}
 }

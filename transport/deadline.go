@@ -12,7 +12,8 @@ const (
 	tentativeTimeout = 500 * time.Millisecond
 	// handshakeTimeout is the most that a TLS client may take.
 	handshakeTimeout = 10 * time.Second
-	// lingerTime is the wait for an answer to input that cannot be framed.
+	// lingerTime is the wait for an answer to input that cannot be framed, and
+	// for the reset that says that our last response found the peer gone.
 	lingerTime = 500 * time.Millisecond
 	// shutTime is the wait for the peer to end its half of the stream.
 	shutTime = 2 * time.Second
@@ -58,7 +59,11 @@ func (l *Loop) nextAlarm(c *conn) (due time.Duration, which alarm) {
 			consider(true, max(oldest.at, c.since)+cfg.MessageTimeout, alarmSlowReader)
 		}
 	case lingering:
-		return c.since + lingerTime, alarmLingered
+		wait := lingerTime
+		if c.cause == closeByPeer && c.unanswered.Load() > 0 {
+			wait = cfg.MessageTimeout
+		}
+		return max(c.since, time.Duration(c.active.Load())) + wait, alarmLingered
 	case shut:
 		return c.since + shutTime, alarmShut
 	}

@@ -35,6 +35,7 @@ const (
 	recordWritten
 	recordPinged
 	recordUnframed
+	recordInputEnded
 	recordEnded
 )
 

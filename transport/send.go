@@ -1,10 +1,6 @@
 package transport
 
-import (
-	"bytes"
-
-	"github.com/trunkline-sip/trunkline/parser"
-)
+import "github.com/trunkline-sip/trunkline/parser"
 
 // Buffer returns an empty slice with room for parser.MaxMessage bytes, inside
 // the send batch. It is good until the next Buffer, Send or Forward.
@@ -51,11 +47,12 @@ func (l *Loop) sendStream(msg []byte, to parser.Flow, how recordKind) {
 		if !c.established() && to.Transport == parser.TLS {
 			c = l.streams.byKey[key.asClient()]
 		}
-		if !c.established() {
+		// On a lingering connection, the answer to a request would not be read.
+		if !c.established() || c.state == lingering && !isResponse(msg) {
 			l.sendStream(msg, to, recordSendToPort)
 			return
 		}
-	} else if c == nil {
+	} else if c == nil || c.state == lingering {
 		if c = l.dial(to); c == nil {
 			l.bounce(msg, to, dropConnection)
 			return
@@ -72,5 +69,3 @@ func (l *Loop) sendStream(msg []byte, to parser.Flow, how recordKind) {
 	c.active.Store(int64(l.clock))
 	l.enqueue(c, parcel{to: to, redial: how == recordSendOnConn && isResponse(msg)}, msg)
 }
-
-func isResponse(msg []byte) bool { return bytes.HasPrefix(msg, []byte("SIP/")) }

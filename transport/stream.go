@@ -125,6 +125,8 @@ func (l *Loop) pollStreams() {
 		case id < maxListeners:
 			l.acceptFrom(l.server.listeners[id])
 		case c == nil:
+		case c.inputEnded && event.Events&(unix.EPOLLERR|unix.EPOLLHUP) != 0:
+			l.closeConn(c, closeError)
 		case c.tls != nil:
 			c.tls.socket.notify(event.Events)
 			st.yield = true
@@ -151,7 +153,7 @@ func (l *Loop) readConn(c *conn) {
 		l.closeConn(c, closeError)
 		return
 	case len(data) == 0:
-		l.closeConn(c, closeByPeer)
+		l.onInputEnded(c)
 		return
 	case c.in.failed || l.server.stopping.Load():
 		return
@@ -167,6 +169,7 @@ func (l *Loop) readConn(c *conn) {
 			return
 		}
 		l.count.received[parser.TCP].Add(1)
+		c.noteReceived(frame)
 		l.dispatch(frame, c.flow)
 	})
 	if len(c.in.rest) == 0 {
@@ -269,11 +272,7 @@ func (l *Loop) flushConn(c *conn) {
 	l.wrote(c, n)
 	if blocked := c.out != nil; blocked != c.blocked {
 		c.blocked = blocked
-		events := uint32(unix.EPOLLIN)
-		if blocked {
-			events |= unix.EPOLLOUT
-		}
-		l.watch(c, unix.EPOLL_CTL_MOD, events)
+		l.rewatch(c)
 		l.schedule(c)
 	}
 }
@@ -288,8 +287,12 @@ func (l *Loop) wrote(c *conn, n int) {
 		}
 		c.written -= len(msg)
 		if !p.keepAlive {
+			c.noteWritten(p, msg)
 			sent++
 		}
+	}
+	if c.inputEnded {
+		l.schedule(c)
 	}
 	l.count.sent[c.flow.Transport].Add(sent)
 }

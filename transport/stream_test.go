@@ -31,7 +31,7 @@ func bothStreams(t *testing.T, cfg Config, react reaction, test func(t *testing.
 func TestStreamEchoAtAnySplit(t *testing.T) {
 	bothStreams(t, Config{}, echo, func(t *testing.T, n *node, connect func() peer) {
 		p := connect()
-		small, large := request("a", "body"), request("a", strings.Repeat("x", 65000))
+		small, large := message("SIP/2.0 200 OK", "a", "body"), message("SIP/2.0 200 OK", "a", strings.Repeat("x", 65000))
 		for _, b := range []byte("\r\n" + small) {
 			p.write(string(b))
 		}
@@ -264,8 +264,8 @@ func TestConnectionLimits(t *testing.T) {
 		must(t, err)
 		p := newPeer(t, c)
 		if admitted {
-			p.write(request("a", ""))
-			p.expect(request("a", ""))
+			p.write(response("a"))
+			p.expect(response("a"))
 		} else {
 			p.expectEnd()
 		}

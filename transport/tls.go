@@ -26,7 +26,7 @@ const (
 // does for TCP, and hears from them through its ring.
 type tlsConn struct {
 	loop   *Loop
-	conn   *conn // of which they use only in, active, and what never changes
+	conn   *conn // of which they use only in, the atomics, and what never changes
 	socket tlsSocket
 	abort  context.CancelFunc
 	chunks chan []byte // to write; closing it ends our half of the stream
@@ -82,6 +82,8 @@ func (l *Loop) onTLS(e *envelope) {
 		l.keepAlive(c, pong)
 	case recordUnframed:
 		l.linger(c)
+	case recordInputEnded:
+		l.onInputEnded(c)
 	case recordEnded:
 		l.closeConn(c, c.tls.cause)
 	}
@@ -108,6 +110,10 @@ func (t *tlsConn) serve(ctx context.Context) closeCause {
 	helpers.Go(func() { t.write(ctx, stream) })
 	switch err := t.read(stream); {
 	case errors.Is(err, io.EOF):
+		if t.conn.unanswered.Load() > 0 { // the writer goes on until the loop closes
+			t.tell(recordInputEnded)
+			<-ctx.Done()
+		}
 		return closeByPeer
 	case errors.Is(err, os.ErrDeadlineExceeded):
 		return closeHalfSent
@@ -182,6 +188,7 @@ func (t *tlsConn) read(stream *tls.Conn) error {
 			t.tell(recordPinged)
 			return
 		}
+		t.conn.noteReceived(frame)
 		owner := t.loop.ownerOf(frame)
 		t.loop.count.received[parser.TLS].Add(1)
 		t.loop.count.handOffs.Add(1)
