@@ -43,6 +43,7 @@ type Loop struct {
 
 	now       time.Time     // read once for each batch
 	clock     time.Duration // now, since the server's epoch
+	lateness  lateness
 	inboxMark watermark
 	current   arrival // of the message being handled
 
@@ -197,10 +198,10 @@ func (l *Loop) Do(f func(now time.Time)) error {
 	}
 }
 
-// Overloaded reports whether the message being handled waited longer than
-// MaxDelay, or a queue on its way is filling up.
+// Overloaded reports whether messages keep waiting longer than MaxDelay, or a
+// queue on the way of the one being handled is filling up.
 func (l *Loop) Overloaded() bool {
-	return l.clock-l.current.at > l.server.cfg.MaxDelay || l.current.crowded ||
+	return l.lateness.exceeded(l.clock, l.clock-l.current.at, l.server.cfg.MaxDelay) || l.current.crowded ||
 		l.inboxMark.exceeded(l.clock, l.inbox.queued(), ringCells*cellSize/2)
 }
 

@@ -106,7 +106,7 @@ func TestOverloadedByDelay(t *testing.T) {
 		eventually(t, "a late message to be noticed", func() bool {
 			release := n.stall(0)
 			p.write(request("late", ""))
-			time.Sleep(60 * time.Millisecond)
+			time.Sleep(hopelessDelays * 20 * time.Millisecond)
 			release()
 			return next(t, n.received).overloaded
 		})

@@ -25,3 +25,28 @@ func (w *watermark) exceeded(now time.Duration, queued, highWater int) bool {
 	w.surgeEnds = now + surgeMemory
 	return true
 }
+
+// A message that has waited this many times the limit is late whatever came before.
+const hopelessDelays = 5
+
+// lateness decides whether a loop has fallen behind. One pause, as when the
+// host takes the core away, leaves a backlog that is gone in a moment, so
+// messages must go on being late for half of the limit.
+type lateness struct{ since, latest, surgeEnds time.Duration }
+
+func (l *lateness) exceeded(now, waited, limit time.Duration) bool {
+	if waited <= limit {
+		if now >= l.surgeEnds {
+			l.latest = 0
+		}
+		return false
+	}
+	if l.latest == 0 || now-l.latest > surgeMemory {
+		l.since = now
+	}
+	if l.latest = now; now-l.since < limit/2 && waited < hopelessDelays*limit {
+		return false
+	}
+	l.surgeEnds = now + surgeMemory
+	return true
+}

@@ -25,3 +25,26 @@ func TestAQueueIsKeptShortOnlyDuringASurge(t *testing.T) {
 		}
 	}
 }
+
+func TestOnePauseIsNoOverload(t *testing.T) {
+	const ms = time.Millisecond
+	var l lateness
+	for i, step := range []struct {
+		at, waited time.Duration
+		behind     bool
+	}{
+		{1000 * ms, 200 * ms, false}, // a pause
+		{1004 * ms, 150 * ms, false},
+		{1005 * ms, ms, false},
+		{1200 * ms, 150 * ms, false}, // another
+		{2000 * ms, 150 * ms, false}, // and another, with no call between
+		{2050 * ms, 150 * ms, true},  // that lasts
+		{2060 * ms, 100 * ms, false},
+		{2070 * ms, 101 * ms, true},
+		{5000 * ms, 500 * ms, true},
+	} {
+		if got := l.exceeded(step.at, step.waited, 100*ms); got != step.behind {
+			t.Errorf("step %d: behind is %v after a wait of %v", i, got, step.waited)
+		}
+	}
+}
