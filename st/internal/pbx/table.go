@@ -1,7 +1,7 @@
 package pbx
 
 import (
-	"cmp"
+	"math/bits"
 	"slices"
 )
 
@@ -18,8 +18,6 @@ type entry struct {
 	item int // which of its series, spellings or sources
 }
 
-func byHash(a, b entry) int { return cmp.Compare(a.hash, b.hash) }
-
 // table is a persistent hash trie that may hold a hash many times. A change
 // copies only the nodes on its way and shares the rest. The zero table is empty.
 type table struct {
@@ -33,16 +31,29 @@ func branchOf(hash uint64, depth int) uint64 {
 
 // find returns the entries that have the hash.
 func (t *table) find(hash uint64) []entry {
-	for depth := 0; t.branches != nil; depth++ {
+	depth := 0
+	for ; t.branches != nil; depth++ {
 		t = &t.branches[branchOf(hash, depth)]
 	}
 	leaf := t.leaf
-	if len(leaf) > maxLeaf && leaf[0].hash == hash {
-		return leaf // only entries of one hash make a leaf so long
+	if len(leaf) > maxLeaf { // only entries of one hash make a leaf so long
+		if leaf[0].hash != hash {
+			return nil
+		}
+		return leaf
 	}
-	start, found := slices.BinarySearchFunc(leaf, entry{hash: hash}, byHash)
+	// Hashes are spread evenly, so the bits that remain tell about where to
+	// look. That touches fewer cache lines than a binary search.
+	guess, _ := bits.Mul64(hash<<(depth*branchBits), uint64(len(leaf)))
+	start := int(guess)
+	for start > 0 && leaf[start-1].hash >= hash {
+		start--
+	}
+	for start < len(leaf) && leaf[start].hash < hash {
+		start++
+	}
 	end := start
-	for found && end < len(leaf) && leaf[end].hash == hash {
+	for end < len(leaf) && leaf[end].hash == hash {
 		end++
 	}
 	return leaf[start:end]
