@@ -98,10 +98,6 @@ func TestMetricsFollowCalls(t *testing.T) {
 	contains(t, r.get("/metrics").body, "\ngo_goroutines ", "\nprocess_cpu_seconds_total ", "\nprocess_open_fds ")
 }
 
-func ownMetrics(page string) string {
-	return strings.Join(regexp.MustCompile(`(?m)^(# \w+ )?trunkline_.*\n`).FindAllString(page, -1), "")
-}
-
 func TestPromtoolAcceptsTheMetrics(t *testing.T) {
 	promtool, err := exec.LookPath("promtool")
 	if err != nil {
@@ -110,7 +106,7 @@ func TestPromtoolAcceptsTheMetrics(t *testing.T) {
 	r := startRig(t)
 	r.core.Refused(r.core.Request("INVITE", "tel:+15550100"), parser.StatusNotFound)
 	check := exec.Command(promtool, "check", "metrics")
-	check.Stdin = strings.NewReader(ownMetrics(r.get("/metrics").body))
+	check.Stdin = strings.NewReader(r.get("/metrics").body)
 	if output, err := check.CombinedOutput(); err != nil {
 		t.Errorf("%v\n%s", err, output)
 	}

@@ -2,6 +2,8 @@ package st
 
 import (
 	"errors"
+	"fmt"
+	"io"
 	"net/http"
 	"strings"
 	"testing"
@@ -231,4 +233,57 @@ func TestHSSCAI3GFindsAReferralThatIsNotCached(t *testing.T) {
 		<MOType>SipTrunkingReferralService@`+own+`</MOType>
 		<MOId><series xmlns="`+own+`">+468719!.*!</series></MOId></Get></Body></Envelope>`)
 	contains(t, got.is(t, 200).body, acmeMain)
+}
+
+func TestHSSADocumentThatCannotBeReadCanBeDeleted(t *testing.T) {
+	r := startBareHSSRig(t, simhss.Config{}, "")
+	for _, remove := range []func(){
+		func() { r.asAdmin(204, "DELETE /pbxs/acme", "") },
+		func() {
+			must(t, r.client().PBXTool(PBXToolOptions{Out: io.Discard, Log: io.Discard}).Delete(t.Context(), []string{"acme"}))
+		},
+	} {
+		r.provision(201, r.acmeDoc())
+		token := r.tokenOfAcme()
+		r.pushed(r.sim, r.sim.Put(acmeMain, serviceData, []byte("<rubbish/>")))
+		r.asAdmin(412, "DELETE /pbxs/acme", "", "If-Match", `"0-0"`)
+		remove()
+		equal(t, "the document is there", r.hasDocument(acmeMain), false)
+		r.refuses(acmeNumber, parser.StatusNotFound)
+		r.awaitAlarms("")
+		r.api(token, "GET /pbxs/acme", "").is(t, 401)
+		r.asAdmin(404, "DELETE /pbxs/acme", "")
+	}
+	equal(t, "audited deletions", strings.Count(r.dataFile("audit.log"), `"action":"delete"`), 2)
+}
+
+func TestHSSAPushThatCannotBeRead(t *testing.T) {
+	r := startBareHSSRig(t, simhss.Config{}, "")
+	must(t, r.apply(r.acmeDoc(), r.globexDoc()))
+	r.reaches(r.pbx, acmeNumber)
+	r.pushed(r.sim, r.sim.Put(acmeMain, serviceData, []byte("<one/><two/>")))
+	equal(t, "refused notifications", r.sim.Counts().NotifyFailed, 1)
+	r.reaches(r.pbx, acmeNumber)
+	r.awaitAlarms("hss_document_invalid") // which only reading it again raises
+	contains(t, r.asAdmin(200, "GET /pbxs", "").body, `{"pbxs":[{"id":"globex"`)
+
+	r.put(r.sim, staticDoc("acme", r.spare, "+4687190000", "+468719!.*!"))
+	r.reaches(r.spare, acmeNumber)
+	r.awaitAlarms("")
+}
+
+func TestHSSApplyingAgainRestoresTheDirectoryAndReferrals(t *testing.T) {
+	r := newHSSRig(t, simhss.Config{})
+	var files string
+	for i := range 50 { // more than are read at a time
+		doc := staticDoc(fmt.Sprint("p", i), r.pbx, fmt.Sprint("+46999", 100+i))
+		r.seed(r.sim, doc)
+		files += "---\n" + string(yamlfile.EncodeYAML(doc))
+	}
+	must(t, r.sim.Delete("tel:+46999100", referralData))
+	var out strings.Builder
+	tool := r.serve("").client().PBXTool(PBXToolOptions{In: strings.NewReader(files), Out: &out, Log: &out})
+	must(t, tool.Apply(t.Context(), []string{"-"}))
+	equal(t, "unchanged PBXs", strings.Count(out.String(), "unchanged"), 50)
+	equal(t, "the referral", r.referralOf("tel:+46999100"), "sip:p0@ims.example")
 }

@@ -12,6 +12,8 @@ import (
 	"testing"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
@@ -131,7 +133,7 @@ func TestProvisioningNamesWhatIsWrong(t *testing.T) {
 		{409, "PUT /pbxs/b", pbxJSON("b", 2, "+4610"), `"pbx":"b","field":"numbers[0]","cause":"PBX \"a\" has the same number"`},
 		{422, "PUT /pbxs/b", good, `"field":"id"`},
 		{422, "PUT /pbxs/a", pbxJSON("a", 1, "4.68E+9"), "scientific"},
-		{422, "PUT /pbxs/a", strings.Replace(good, "via", "vai", 1), `"field":"routes[0]"`},
+		{422, "PUT /pbxs/a", strings.Replace(good, "via", "vai", 1), `"field":"routes[0].vai"`},
 		{422, "PUT /pbxs/a", `{"headers":{"to_pbx":{"add":"X: a\r\nVia: b"}}}`, "line break"},
 		{400, "PUT /pbxs/a", good[:20], "not JSON"},
 		{400, "PUT /pbxs/a", "", "one JSON or YAML document"},
@@ -167,15 +169,18 @@ func TestBatchesAndPages(t *testing.T) {
 	must(t, err)
 	last, end, err := client.ListPBXs(ctx, store.Query{Limit: 1, After: next})
 	must(t, err)
-	equal(t, "the pages", fmt.Sprint(len(docs), next, last[0].ID, end), "2bc")
+	equal(t, "the pages", fmt.Sprint(len(docs), next, last[0].Document.ID, end), "2bc")
 
-	docs[1].Numbers, last[0].Numbers = last[0].Numbers, docs[1].Numbers
-	invalid, _ := errors.AsType[*store.Invalid](client.ApplyPBXs(ctx, docs, nil, false))
+	b, c := docs[1].Document, last[0].Document
+	b.Numbers, c.Numbers = c.Numbers, b.Numbers
+	invalid, _ := errors.AsType[*store.Invalid](client.ApplyPBXs(ctx, admin.Batch{PBXs: []pbx.Document{docs[0].Document, b}}, false))
 	if invalid == nil || invalid.Faults[0].Change != 1 || !invalid.Faults[0].Conflict {
 		t.Errorf("half a swap gave %v", invalid)
 	}
-	must(t, client.ApplyPBXs(ctx, append(last, docs[1]), []string{"acme"}, false))
-	contains(t, r.asAdmin(200, "GET /pbxs?number=+4630", "").body, `{"pbxs":[{"id":"b"`)
+	must(t, client.ApplyPBXs(ctx, admin.Batch{PBXs: []pbx.Document{c, b}, Delete: []string{"acme"}}, false))
+	for _, number := range []string{"+4630", "tel:+4630", "tel:%2B4630"} {
+		contains(t, r.asAdmin(200, "GET /pbxs?number="+number, "").body, `{"pbxs":[{"id":"b"`)
+	}
 	for _, id := range []string{"acme", "", "..", "b/blocked"} {
 		if _, err := client.GetPBX(ctx, id); !errors.Is(err, store.ErrNotFound) {
 			t.Errorf("%q gave %v", id, err)
@@ -202,7 +207,7 @@ func TestWhatEachTokenAllows(t *testing.T) {
 	contains(t, r.api(own, "PUT /pbxs/acme/rerouting", `{"active":true}`).is(t, 200).body, `"active":true,"target":"tel:+46701234567"`)
 	r.api(own, "PUT /pbxs/acme/rerouting", `{"active":true,"target":"tel:+19005550100"}`).isProblem(t, 403, "only the operator")
 	r.api(own, "PUT /pbxs/acme/limits", `{"total":5}`).is(t, 200)
-	contains(t, r.api(own, "PUT /pbxs/acme/limits", `{"total":30}`).is(t, 200).body, `{"total":"30","enterprise":{"total":"30"}}`)
+	contains(t, r.api(own, "PUT /pbxs/acme/limits", `{"total":30}`).is(t, 200).body, `{"total":30,"enterprise":{"total":30}}`)
 	r.api(own, "PUT /pbxs/acme/limits", `{"total":31}`).isProblem(t, 422, "above the operator's limit of 30")
 	r.api(own, "PUT /pbxs/acme/limits", `{"total":-1}`).isProblem(t, 422, "admission.enterprise.total")
 

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"slices"
 	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
@@ -47,7 +48,11 @@ func (a *api) applyPBXs(w http.ResponseWriter, r *http.Request) error {
 	if len(b.faults) > 0 {
 		return &store.Invalid{Faults: b.faults}
 	}
-	if _, err := a.PBXs.Apply(r.Context(), append(b.stored, b.deleted...), dryRun); err != nil {
+	changes, err := b.changes()
+	if err != nil {
+		return err
+	}
+	if _, err := a.PBXs.Apply(r.Context(), changes, dryRun); err != nil {
 		return err
 	}
 	respond(w, applied{len(b.stored), len(b.deleted), dryRun})
@@ -57,7 +62,30 @@ func (a *api) applyPBXs(w http.ResponseWriter, r *http.Request) error {
 // batchReader gathers the changes of an apply.
 type batchReader struct {
 	stored, deleted []store.Change
+	tags            []Tag
 	faults          []store.Fault
+}
+
+// changes returns them with their conditions. A condition that no change has
+// is refused, or else a slip in an id would make a change unconditional.
+func (b *batchReader) changes() ([]store.Change, error) {
+	changes := slices.Concat(b.stored, b.deleted)
+	unconditional := make(map[string]*store.Change, len(changes))
+	for i := range changes {
+		unconditional[changes[i].ID] = &changes[i]
+	}
+	for _, tag := range b.tags {
+		change := unconditional[tag.ID]
+		if change == nil {
+			return nil, problemf(http.StatusBadRequest, `"etags" names PBX %.80q twice, or the request does not change it`, tag.ID)
+		}
+		change.IfVersion, change.MustBeNew = store.Version(strings.Trim(tag.ETag, `"`)), tag.ETag == ""
+		if change.IfVersion == "" && !change.MustBeNew {
+			return nil, problemf(http.StatusBadRequest, `the etag of PBX %.80q has nothing in its quotes`, tag.ID)
+		}
+		delete(unconditional, tag.ID)
+	}
+	return changes, nil
 }
 
 // add takes a PBX, or the faults of one that did not parse.
@@ -79,8 +107,21 @@ func (b *batchReader) delete(id string) error {
 	return b.checkCount()
 }
 
+func (b *batchReader) addTag(parsed *yamlfile.Document, errs yamlfile.Errors) error {
+	var tag Tag
+	if parsed != nil {
+		parsed.Decode(&tag, pbx.FormatVersion)
+		errs = parsed.Errors()
+	}
+	if len(errs) > 0 {
+		return yamlfile.Error{File: yamlfile.Item("etags", len(b.tags)), Field: errs[0].Field, Cause: errs[0].Cause}
+	}
+	b.tags = append(b.tags, tag)
+	return b.checkCount()
+}
+
 func (b *batchReader) checkCount() error {
-	if len(b.stored)+len(b.deleted) > maxBatchChanges {
+	if max(len(b.stored)+len(b.deleted), len(b.tags)) > maxBatchChanges {
 		return errTooManyChanges
 	}
 	return nil
@@ -109,10 +150,11 @@ func (b *batchReader) readYAMLDocument(doc *yamlfile.Document) error {
 		return b.add(doc, nil)
 	}
 	doc.Skip("pbxs")
-	var rest batch
+	var rest Batch
 	if doc.Decode(&rest, pbx.FormatVersion); len(doc.Errors()) > 0 {
 		return doc.Errors()[0]
 	}
+	b.tags = append(b.tags, rest.ETags...)
 	for _, item := range items {
 		if err := b.add(item, nil); err != nil {
 			return err
@@ -155,8 +197,8 @@ func (b *batchReader) readJSONList(stream *json.Decoder) error {
 	if err != nil {
 		return notJSON(stream, err)
 	}
-	if key != "pbxs" && key != "delete" {
-		return fmt.Errorf(`unknown key %.80q; the body has "pbxs" and "delete"`, key)
+	if key != "pbxs" && key != "delete" && key != "etags" {
+		return fmt.Errorf(`unknown key %.80q; the body has "pbxs", "delete" and "etags"`, key)
 	}
 	switch first, err := stream.Token(); {
 	case err != nil:
@@ -167,7 +209,7 @@ func (b *batchReader) readJSONList(stream *json.Decoder) error {
 		return fmt.Errorf("%q must be a list", key)
 	}
 	for stream.More() {
-		if err := b.readJSONItem(stream, key == "pbxs"); err != nil {
+		if err := b.readJSONItem(stream, key); err != nil {
 			return err
 		}
 	}
@@ -177,13 +219,16 @@ func (b *batchReader) readJSONList(stream *json.Decoder) error {
 	return nil
 }
 
-func (b *batchReader) readJSONItem(stream *json.Decoder, isPBX bool) error {
+func (b *batchReader) readJSONItem(stream *json.Decoder, key json.Token) error {
 	var item json.RawMessage
 	if err := stream.Decode(&item); err != nil {
 		return notJSON(stream, err)
 	}
-	if isPBX {
+	switch key {
+	case "pbxs":
 		return b.add(yamlfile.ParseJSON("", item))
+	case "etags":
+		return b.addTag(yamlfile.ParseJSON("", item))
 	}
 	var id string
 	if json.Unmarshal(item, &id) != nil {

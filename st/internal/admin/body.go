@@ -73,7 +73,11 @@ func readDocument(w http.ResponseWriter, r *http.Request, limit int64, into any)
 
 func faultsOf(errs yamlfile.Errors, change int, id string) (faults []store.Fault) {
 	for _, e := range errs[:min(len(errs), maxFaults+1)] {
-		faults = append(faults, store.Fault{Change: change, ID: id, Field: e.Field, Cause: e.Cause})
+		field := e.Field
+		if e.UnknownKey != "" {
+			field = strings.TrimPrefix(fmt.Sprintf("%s.%.80s", field, e.UnknownKey), ".")
+		}
+		faults = append(faults, store.Fault{Change: change, ID: id, Field: field, Cause: e.Cause})
 	}
 	return faults
 }
@@ -106,14 +110,16 @@ func respondDocument[T any](w http.ResponseWriter, r *http.Request, status int, 
 	_, _ = w.Write(encode(doc)) // fails only if the client has gone
 }
 
-func isDryRun(r *http.Request) (bool, error) {
+func isDryRun(r *http.Request) (bool, error) { return isSet(r, "dry_run") }
+
+func isSet(r *http.Request, parameter string) (bool, error) {
 	query := r.URL.Query()
-	if query.Get("dry_run") == "" {
-		return query.Has("dry_run"), nil
+	if query.Get(parameter) == "" {
+		return query.Has(parameter), nil
 	}
-	i, err := yamlfile.Choose(query.Get("dry_run"), "true", "false", "1", "0")
+	i, err := yamlfile.Choose(query.Get(parameter), "true", "false", "1", "0")
 	if err != nil {
-		return false, problemf(http.StatusBadRequest, "dry_run is true or false")
+		return false, problemf(http.StatusBadRequest, "%s is true or false", parameter)
 	}
 	return i%2 == 0, nil
 }

@@ -3,6 +3,7 @@ package admin
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -10,7 +11,6 @@ import (
 	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
-	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
@@ -20,15 +20,24 @@ const PBXsPath = "/api/v1/pbxs"
 
 const jsonType = "application/json"
 
-// batch is the body of an apply.
-type batch struct {
-	PBXs   []pbx.Document `yaml:"pbxs"`
-	Delete []string       `yaml:"delete"`
+// Batch is the body of an apply.
+type Batch struct {
+	PBXs []pbx.Document `yaml:"pbxs"`
+	// Delete has the ids of PBXs, which must exist.
+	Delete []string `yaml:"delete"`
+	// ETags are the versions that the changes must find.
+	ETags []Tag `yaml:"etags"`
+}
+
+// Tag is the version of a PBX. One that does not exist has "".
+type Tag struct {
+	ID   string `yaml:"id,required"`
+	ETag string `yaml:"etag"`
 }
 
 // ListPBXs returns a page, and the After of the next, or "" if there is none.
-func (c *Client) ListPBXs(ctx context.Context, query store.Query) (docs []pbx.Document, next string, err error) {
-	values := url.Values{}
+func (c *Client) ListPBXs(ctx context.Context, query store.Query) (records []store.Record, next string, err error) {
+	values := url.Values{"etags": {"true"}}
 	if query.After != "" {
 		values.Set("after", query.After)
 	}
@@ -39,48 +48,29 @@ func (c *Client) ListPBXs(ctx context.Context, query store.Query) (docs []pbx.Do
 		values.Set("number", query.Number)
 	}
 	var page struct {
-		PBXs []json.RawMessage `json:"pbxs"`
-		Next string            `json:"next"`
+		PBXs  []json.RawMessage `json:"pbxs"`
+		ETags []Tag             `json:"etags"`
+		Next  string            `json:"next"`
 	}
 	if _, err := c.send(ctx, request{method: http.MethodGet, path: PBXsPath, query: values}, &page); err != nil {
 		return nil, "", err
 	}
-	docs = make([]pbx.Document, len(page.PBXs))
+	if len(page.ETags) != len(page.PBXs) {
+		return nil, "", errors.New("the node did not send the version of each PBX; use the node's version of trunkline")
+	}
+	records = make([]store.Record, len(page.PBXs))
 	for i, raw := range page.PBXs {
-		if docs[i], err = documentOf(raw); err != nil {
+		records[i].Version = store.Version(page.ETags[i].ETag)
+		if records[i].Document, err = documentOf(raw); err != nil {
 			return nil, "", err
 		}
 	}
-	return docs, page.Next, nil
+	return records, page.Next, nil
 }
 
 // GetPBX returns one PBX.
 func (c *Client) GetPBX(ctx context.Context, id string) (store.Record, error) {
 	return c.record(ctx, request{method: http.MethodGet, path: pbxPath(id)})
-}
-
-// PutPBX creates or replaces a PBX on the conditions of change, and returns it as stored.
-func (c *Client) PutPBX(ctx context.Context, change store.Change, dryRun bool) (store.Record, error) {
-	req := put(pbxPath(change.ID), yamlfile.EncodeJSON(change.Document), dryRun)
-	switch {
-	case change.IfVersion != "":
-		req.header = http.Header{"If-Match": {entityTag(change.IfVersion)}}
-	case change.MustExist:
-		req.header = http.Header{"If-Match": {"*"}}
-	case change.MustBeNew:
-		req.header = http.Header{"If-None-Match": {"*"}}
-	}
-	return c.record(ctx, req)
-}
-
-// DeletePBX deletes a PBX, which must exist, and have the version unless that is "".
-func (c *Client) DeletePBX(ctx context.Context, id string, ifVersion store.Version, dryRun bool) error {
-	req := request{method: http.MethodDelete, path: pbxPath(id), query: dryRunQuery(dryRun)}
-	if ifVersion != "" {
-		req.header = http.Header{"If-Match": {entityTag(ifVersion)}}
-	}
-	_, err := c.send(ctx, req, nil)
-	return err
 }
 
 // BlockPBX blocks or unblocks a PBX, and returns it.
@@ -105,15 +95,10 @@ func (c *Client) Reroute(ctx context.Context, id string, active bool, target str
 	return c.record(ctx, put(pbxPath(id, "rerouting"), body, dryRun))
 }
 
-// SetLimits replaces the limits that the enterprise puts on itself, and returns the PBX.
-func (c *Client) SetLimits(ctx context.Context, id string, limits admission.LimitsDocument, dryRun bool) (store.Record, error) {
-	return c.record(ctx, put(pbxPath(id, "limits"), yamlfile.EncodeJSON(&limits), dryRun))
-}
-
-// ApplyPBXs stores docs and deletes PBXs, which must exist, all or nothing.
-// In a store.Fault, the deletions count on from the last of docs.
-func (c *Client) ApplyPBXs(ctx context.Context, docs []pbx.Document, deletions []string, dryRun bool) error {
-	body := yamlfile.EncodeJSON(&batch{docs, deletions})
+// ApplyPBXs makes every change of a batch, or none.
+// In a store.Fault, the deletions count on from its last PBX.
+func (c *Client) ApplyPBXs(ctx context.Context, batch Batch, dryRun bool) error {
+	body := yamlfile.EncodeJSON(&batch)
 	_, err := c.send(ctx, request{method: http.MethodPost, path: PBXsPath + ":apply", query: dryRunQuery(dryRun), body: body}, new(applied))
 	return err
 }

@@ -82,9 +82,36 @@ func (n Node) serveMetrics(w http.ResponseWriter, _ *http.Request) {
 		f := page.families[name]
 		fmt.Fprintf(&text, "# HELP %s %s\n# TYPE %[1]s %[3]s\n%s", name, f.help, f.kind, f.samples)
 	}
-	metrics.ExposeMetadata(true)
-	metrics.WriteProcessMetrics(&text)
-	metrics.WriteFDMetrics(&text)
+	writeProcessMetrics(&text)
 	w.Header().Set("Content-Type", "text/plain; version=0.0.4; charset=utf-8")
 	_, _ = text.WriteTo(w) // fails only if the client has gone
+}
+
+var owners = map[string]string{"go": "Go runtime", "process": "process"}
+
+// writeProcessMetrics mends the library's comments, which Prometheus's linter
+// refuses: they have no help text, and some types are at odds with the names.
+func writeProcessMetrics(text *bytes.Buffer) {
+	var raw strings.Builder
+	metrics.ExposeMetadata(true)
+	metrics.WriteProcessMetrics(&raw)
+	metrics.WriteFDMetrics(&raw)
+	for line := range strings.Lines(raw.String()) {
+		typed, isType := strings.CutPrefix(line, "# TYPE ")
+		if !isType {
+			if !strings.HasPrefix(line, "#") {
+				text.WriteString(line)
+			}
+			continue
+		}
+		name, kind, _ := strings.Cut(strings.TrimSpace(typed), " ")
+		switch {
+		case strings.HasSuffix(name, "_total"):
+			kind = "counter"
+		case strings.HasSuffix(name, "_count"): // the suffix is kept for histograms
+			kind = "untyped"
+		}
+		owner, subject, _ := strings.Cut(name, "_")
+		fmt.Fprintf(text, "# HELP %s Of the %s: %s.\n# TYPE %[1]s %[4]s\n", name, owners[owner], strings.ReplaceAll(subject, "_", " "), kind)
+	}
 }

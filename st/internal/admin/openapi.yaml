@@ -66,6 +66,10 @@ paths:
           in: query
           description: An international number. Only the PBX that its calls go to is listed.
           schema: {type: string}
+        - name: etags
+          in: query
+          description: Also give the version of each PBX.
+          schema: {type: boolean, default: false}
       responses:
         "200":
           description: The page
@@ -304,6 +308,10 @@ components:
         pbxs:
           type: array
           items: {$ref: "#/components/schemas/PBX"}
+        etags:
+          type: array
+          description: The version of each PBX, if it was asked for.
+          items: {$ref: "#/components/schemas/Tag"}
         next: {type: string, description: Absent on the last page.}
     Batch:
       type: object
@@ -314,6 +322,16 @@ components:
         delete:
           type: array
           items: {type: string}
+        etags:
+          type: array
+          description: The versions that the changes must find.
+          items: {$ref: "#/components/schemas/Tag"}
+    Tag:
+      type: object
+      required: [id]
+      properties:
+        id: {type: string}
+        etag: {type: string, description: Absent for a PBX that must not exist.}
     Applied:
       type: object
       properties:
@@ -347,7 +365,7 @@ components:
         title: {type: string}
         status: {type: integer}
         detail: {type: string}
-        code: {type: string, enum: [not_found, exists, changed, read_only, unavailable]}
+        code: {type: string, enum: [not_found, unreadable, exists, changed, read_only, unavailable]}
         errors:
           type: array
           items:

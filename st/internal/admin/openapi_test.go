@@ -94,7 +94,7 @@ func leaves(t *testing.T, node any, path string) (keys []string) {
 
 func TestOpenAPIHasTheKeys(t *testing.T) {
 	for name, keys := range map[string][]string{
-		"PBX": yamlfile.Keys[pbx.Document](), "Page": yamlfile.Keys[pbxPage](), "Batch": yamlfile.Keys[batch](),
+		"PBX": yamlfile.Keys[pbx.Document](), "Page": yamlfile.Keys[pbxPage](), "Batch": yamlfile.Keys[Batch](),
 		"Blocking": yamlfile.Keys[blocking](), "Rerouting": yamlfile.Keys[rerouting](), "Limits": yamlfile.Keys[admission.LimitsDocument](),
 	} {
 		isVersion := func(key string) bool { return strings.HasSuffix(key, "version") }

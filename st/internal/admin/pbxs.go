@@ -19,8 +19,9 @@ const putAttempts = 32
 
 // pbxPage is the response to a list.
 type pbxPage struct {
-	PBXs []pbx.Document `yaml:"pbxs"`
-	Next string         `yaml:"next"`
+	PBXs  []pbx.Document `yaml:"pbxs"`
+	ETags []Tag          `yaml:"etags"`
+	Next  string         `yaml:"next"`
 }
 
 func (a *api) listPBXs(w http.ResponseWriter, r *http.Request) error {
@@ -28,6 +29,10 @@ func (a *api) listPBXs(w http.ResponseWriter, r *http.Request) error {
 	limit, err := strconv.Atoi(cmp.Or(values.Get("limit"), strconv.Itoa(store.DefaultLimit)))
 	if err != nil || limit < 1 || limit > store.MaxLimit {
 		return problemf(http.StatusBadRequest, "limit is a number from 1 to %d", store.MaxLimit)
+	}
+	withTags, err := isSet(r, "etags")
+	if err != nil {
+		return err
 	}
 	records, next, err := a.PBXs.List(r.Context(), store.Query{After: values.Get("after"), Limit: limit, Number: values.Get("number")})
 	if err != nil {
@@ -45,6 +50,9 @@ func (a *api) listPBXs(w http.ResponseWriter, r *http.Request) error {
 	page := pbxPage{Next: next}
 	for i := range records {
 		page.PBXs = append(page.PBXs, records[i].Document)
+		if withTags {
+			page.ETags = append(page.ETags, Tag{records[i].Document.ID, string(records[i].Version)})
+		}
 	}
 	respondDocument(w, r, http.StatusOK, &page)
 	return nil
@@ -108,7 +116,7 @@ func (a *api) replace(r *http.Request, doc *pbx.Document) (before, after store.V
 	id := r.PathValue("id")
 	for range putAttempts {
 		current, err := a.PBXs.Get(r.Context(), id)
-		if err != nil && (doc == nil || !errors.Is(err, store.ErrNotFound)) {
+		if err != nil && !errors.Is(err, store.ErrUnreadable) && (doc == nil || !errors.Is(err, store.ErrNotFound)) {
 			return "", "", err
 		}
 		if err := checkConditions(r, current.Version); err != nil {

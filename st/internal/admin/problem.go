@@ -41,6 +41,7 @@ var storeErrors = []struct {
 	code   string
 	status int
 }{
+	{store.ErrUnreadable, "unreadable", http.StatusNotFound},
 	{store.ErrNotFound, "not_found", http.StatusNotFound},
 	{store.ErrExists, "exists", http.StatusPreconditionFailed},
 	{store.ErrVersion, "changed", http.StatusPreconditionFailed},

@@ -42,7 +42,7 @@ var routes = []route{
 	{http.MethodGet, StatePath, readers, nil, (*api).getState},
 	{http.MethodPut, StatePath, adminOnly, nil, (*api).putState},
 	{http.MethodGet, AlarmsPath, readers, nil, (*api).getAlarms},
-	{http.MethodGet, PBXsPath, readers, []string{"limit", "after", "number"}, (*api).listPBXs},
+	{http.MethodGet, PBXsPath, readers, []string{"limit", "after", "number", "etags"}, (*api).listPBXs},
 	{http.MethodPost, PBXsPath + ":apply", adminOnly, dryRunOnly, (*api).applyPBXs},
 	{http.MethodGet, onePBX, readers | owner, nil, (*api).getPBX},
 	{http.MethodPut, onePBX, adminOnly, dryRunOnly, (*api).putPBX},

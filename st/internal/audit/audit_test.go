@@ -4,10 +4,12 @@ import (
 	"encoding/json"
 	"fmt"
 	"os"
+	"regexp"
 	"strings"
 	"testing"
 
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
+	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
 func TestRotationBoundsTheLog(t *testing.T) {
@@ -51,5 +53,18 @@ func TestDifferences(t *testing.T) {
 	}
 	if got := differences(&pbx.Document{}, &pbx.Document{Numbers: make([]string, 150)})[0]; len(got.To) != maxValues || got.Omitted != 50 {
 		t.Errorf("got %d values, and %d omitted", len(got.To), got.Omitted)
+	}
+}
+
+// The file is never edited: operators' programs read lines like it.
+func TestLinesAreThoseOfVersion1(t *testing.T) {
+	l := &Log{dir: t.TempDir(), maxBytes: maxFileBytes}
+	ctx := WithSource(store.WithActor(t.Context(), "pbx:acme"), "192.0.2.7:50122")
+	change := Difference{Field: "numbers", From: []string{"+4610"}, To: []string{"+4620"}, Omitted: 3}
+	err := l.Record(ctx, Entry{Action: Update, PBX: "acme", Changes: []Difference{change}})
+	got, _ := os.ReadFile(l.path(0))
+	got = regexp.MustCompile(`\d{4}-\d\d-\d\dT[0-9:.]+Z`).ReplaceAll(got, []byte("2030-05-04T09:12:44.52Z"))
+	if want, _ := os.ReadFile("testdata/version1.log"); err != nil || string(got) != string(want) {
+		t.Errorf("got %s, %v", got, err)
 	}
 }

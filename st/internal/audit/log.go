@@ -46,10 +46,15 @@ type Entry struct {
 	Changes []Difference `json:"changes,omitempty"`
 }
 
+// formatVersion is on every line, since a file outlasts an upgrade. Raise it
+// when a key goes or changes its meaning.
+const formatVersion = 1
+
 type line struct {
-	Time   time.Time `json:"time"`
-	Actor  string    `json:"actor"`
-	Source string    `json:"source,omitempty"`
+	Version int       `json:"version"`
+	Time    time.Time `json:"time"`
+	Actor   string    `json:"actor"`
+	Source  string    `json:"source,omitempty"`
 	Entry
 }
 
@@ -90,7 +95,7 @@ func (l *Log) recordAll(ctx context.Context, entries iter.Seq[Entry]) error {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	source, _ := ctx.Value(sourceKey{}).(string)
-	if err := l.write(line{Time: time.Now().UTC(), Actor: store.Actor(ctx), Source: source}, entries); err != nil {
+	if err := l.write(line{Version: formatVersion, Time: time.Now().UTC(), Actor: store.Actor(ctx), Source: source}, entries); err != nil {
 		l.fault.Store(&err)
 		return fmt.Errorf("the change is in force, but is missing from the audit log: %w", err)
 	}

@@ -37,9 +37,12 @@ func (s *Store) Apply(ctx context.Context, changes []store.Change, dryRun bool) 
 	}
 	before := make([]*store.Record, len(changes))
 	for i, change := range changes {
-		if record, err := s.Get(ctx, change.ID); err == nil {
+		switch record, err := s.Get(ctx, change.ID); {
+		case err == nil:
 			before[i] = &record
-		} else if !errors.Is(err, store.ErrNotFound) {
+		case errors.Is(err, store.ErrUnreadable):
+			before[i] = &store.Record{Version: "unreadable"} // it differs from whatever follows
+		case !errors.Is(err, store.ErrNotFound):
 			return nil, err
 		}
 	}

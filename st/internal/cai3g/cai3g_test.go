@@ -40,7 +40,7 @@ func TestService(t *testing.T) {
 		<admission><total xsi:nil="true"/><terminating>3</terminating></admission>
 		<ss:simservs><ss:originating-identity-presentation active="false"/></ss:simservs>`))
 	r.stored("acme", `"+4631100..+4631199"],"blocked":true,"routes":[{"id":"east","via":["sip:127.0.0.1:9;lr"]},`+
-		`{"id":"west","via":["sip:127.0.0.1:10;lr"],"standby":true,"blocked":true}],"admission":{"originating":"5","terminating":"3"}`)
+		`{"id":"west","via":["sip:127.0.0.1:10;lr"],"standby":true,"blocked":true}],"admission":{"originating":5,"terminating":3}`)
 	r.stored("acme", `"notify_caller":true}]},"presentation":{"oip":"none"}`)
 
 	r.succeeds(service("Set", "acme", `<number>011-1</number><number>+46112</number><blocked>false</blocked>
@@ -167,7 +167,7 @@ func TestRights(t *testing.T) {
 	r.succeeds(service("Get", "acme", ""))
 	r.succeeds(referral("Get", "+468719!.*!", ""))
 	r.succeeds(service("Set", "acme", "<admission><enterprise><total>4</total></enterprise></admission>"+reroute))
-	r.stored("acme", `"enterprise":{"total":"4"}},"diversion":{"bulk_rerouting":{"active":true,`)
+	r.stored("acme", `"enterprise":{"total":4}},"diversion":{"bulk_rerouting":{"active":true,`)
 	r.fails(service("Set", "acme", "<admission><enterprise><total>11</total></enterprise></admission>"), 500, 3013, "above the operator")
 	r.must(r.api.RevokeToken(t.Context(), "acme"))
 	r.fails(service("Get", "acme", ""), 401, 1001, "ended")

@@ -7,8 +7,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/trunkline-sip/trunkline/docs/schemas"
 	"github.com/trunkline-sip/trunkline/st/internal/safexml"
+	"github.com/trunkline-sip/trunkline/st/internal/servicedoc"
 )
 
 const xmlSchema = "http://www.w3.org/2001/XMLSchema"
@@ -46,7 +46,7 @@ func (h *handler) serveDescription(w http.ResponseWriter, r *http.Request) error
 func readFile(name string) (*safexml.Element, error) {
 	text, err := ownFiles.ReadFile("schemas/" + name)
 	if err != nil {
-		if text, err = schemas.Files.ReadFile(name); err != nil {
+		if text, err = servicedoc.Schema(name); err != nil {
 			return nil, err
 		}
 	}

@@ -74,10 +74,14 @@ func (c *Cache) newPlan(ctx context.Context, changes []store.Change) (*plan, err
 	for i, change := range changes {
 		p.steps = append(p.steps, &step{Change: change, position: i})
 	}
-	if err := inParallel(len(p.steps), func(i int) error { return c.compare(ctx, p.steps[i]) }); err != nil {
+	// All are read before any is refused, so that the next attempt finds them in the directory.
+	if err := inParallel(len(p.steps), func(i int) error { return c.readStep(ctx, p.steps[i]) }); err != nil {
 		return nil, err
 	}
 	for _, s := range p.steps {
+		if err := s.checkConditions(); err != nil {
+			return nil, err
+		}
 		p.changing[s.old.identity] = p.changing[s.old.identity] || s.old.Content != nil
 	}
 	if err := inParallel(len(p.steps), func(i int) error { return c.prepare(ctx, p, p.steps[i]) }); err != nil {
@@ -93,16 +97,15 @@ func (c *Cache) newPlan(ctx context.Context, changes []store.Change) (*plan, err
 	return p, nil
 }
 
-// compare reads what the HSS has, and checks the conditions of the change.
-func (c *Cache) compare(ctx context.Context, s *step) (err error) {
-	if s.old, err = c.pullListed(ctx, s.ID); err != nil {
+// readStep reads what the HSS has.
+func (c *Cache) readStep(ctx context.Context, s *step) (err error) {
+	if s.old, err = c.pullListed(ctx, s.ID); err != nil || s.Document == nil {
 		return err
 	}
-	if s.Document != nil {
-		if err := c.readTarget(ctx, s); err != nil {
-			return err
-		}
-	}
+	return c.readTarget(ctx, s)
+}
+
+func (s *step) checkConditions() error {
 	switch exists := s.old.Content != nil; {
 	case s.old.document != nil && s.MustBeNew: // to Get, one that cannot be read is not there
 		return about(s.ID, store.ErrExists)

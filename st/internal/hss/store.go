@@ -87,7 +87,7 @@ func (c *Cache) Get(ctx context.Context, id string) (store.Record, error) {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.recordFault(s.identity, s.fault)
-		return store.Record{}, about(id, fmt.Errorf("%w that can be read; replace the document of %s: %w", store.ErrNotFound, s.identity, s.fault))
+		return store.Record{}, about(id, fmt.Errorf("%w; replace or delete the document of %s: %w", store.ErrUnreadable, s.identity, s.fault))
 	case s.document == nil:
 		c.prune(ctx, id, s.identity)
 		return store.Record{}, about(id, store.ErrNotFound)
@@ -123,7 +123,7 @@ func (c *Cache) List(ctx context.Context, query store.Query) (records []store.Re
 	}
 	records = make([]store.Record, len(ids))
 	err = inParallel(len(ids), func(i int) (err error) {
-		if records[i], err = c.Get(ctx, ids[i]); errors.Is(err, store.ErrNotFound) {
+		if records[i], err = c.Get(ctx, ids[i]); errors.Is(err, store.ErrNotFound) || errors.Is(err, sh.ErrUnrecognized) {
 			return nil
 		}
 		return err

@@ -44,6 +44,9 @@ const (
 	idKey      = "id"
 	routesKey  = "routes"
 	routeIDKey = "route.id"
+	viaKey     = "route.via"
+	// versionKey heads the one column that is no field. It holds [pbx.FormatVersion].
+	versionKey = "version"
 )
 
 var (
@@ -120,7 +123,9 @@ var byHeading = func() map[string]*field {
 	}
 	for other, key := range map[string]string{
 		"pbx": idKey, "pbxid": idKey, "number": "numbers", "source": "sources",
-		"route": routeIDKey, "via": "route.via", "standby": "route.standby",
+		"series": "numbers", "numberseries": "numbers", "numberrange": "numbers", "numberranges": "numbers",
+		"mainidentity": "identity", "maxcalls": "admission.total",
+		"route": routeIDKey, "via": viaKey, "standby": "route.standby",
 	} {
 		fields[other] = fields[fold(key)]
 	}

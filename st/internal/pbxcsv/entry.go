@@ -235,7 +235,7 @@ func (e *Entry) locate(field string, origins map[string]position, refused map[st
 	}
 	column := e.sheet.columnOf(field)
 	if column < 0 && field == routesKey {
-		column = e.sheet.columnOf("route.via")
+		column = e.sheet.columnOf(viaKey)
 	}
 	return position{e.rows[0].number, column}, true
 }

@@ -4,6 +4,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"math/rand/v2"
+	"os"
 	"reflect"
 	"regexp"
 	"strings"
@@ -27,7 +28,7 @@ func read(text string, base pbx.Document) (docs, faults string) {
 func TestSpreadsheetForms(t *testing.T) {
 	const clean = "id,main_number,numbers,blocked,via,admission.total\nacme,+4687190000,\"+46871!.{2,3}!, +4631..+4639\",true,sip:a;lr,1000\n"
 	const want = `{"id":"acme","main_number":"+4687190000","numbers":["+46871!.{2,3}!","+4631..+4639"],"blocked":true,` +
-		`"routes":[{"id":"main","via":["sip:a;lr"]}],"admission":{"total":"1000"}}`
+		`"routes":[{"id":"main","via":["sip:a;lr"]}],"admission":{"total":1000}}`
 	edit := func(pairs ...string) string { return strings.NewReplacer(pairs...).Replace(clean) }
 	wide, _ := unicode.UTF16(unicode.LittleEndian, unicode.UseBOM).NewEncoder().String(clean)
 	const semicolons = "id;main_number;numbers;blocked;via;admission.total\nacme;+4687190000;+46871!.{2,3}!, +4631..+4639;SANT;\"sip:a;lr\";1000,00\n"
@@ -166,6 +167,29 @@ func TestExportIsLosslessAndInert(t *testing.T) {
 	for i, e := range sheet.Entries {
 		if got := e.Over(docs[2]); !reflect.DeepEqual(got, docs[i]) {
 			t.Fatalf("%s differs in %v: %v\n%.3000s", e.ID, yamlfile.Changed(&got, &docs[i]), sheet.Errors(), Marshal(docs[i:i+1]))
+		}
+	}
+}
+
+func TestHeadingsThatPeopleGuess(t *testing.T) {
+	const want = `{"id":"a","numbers":["+4610"],"routes":[{"id":"main","via":["sip:h;lr"]}],"admission":{"total":5}}`
+	for _, headings := range []string{"ID,Number Series,Route,Max calls", "PBX,Number range,Routes,admission.total"} {
+		if got, faults := read(headings+"\n# a note\na,+4610,sip:h;lr,5\n", pbx.Document{}); got != want || faults != "" {
+			t.Errorf("%s gave %s %s", headings, got, faults)
+		}
+	}
+}
+
+// The files are never edited: the sheet is an export of version 1.
+func TestASheetOfVersion1(t *testing.T) {
+	sheet, _ := os.ReadFile("testdata/version1.csv")
+	want, _ := os.ReadFile("testdata/version1.json")
+	if got, faults := read(string(sheet), pbx.Document{}); got+"\n" != string(want) || faults != "" {
+		t.Errorf("got %s %s", got, faults)
+	}
+	for version, want := range map[string]string{"2": "row 2, column C: format version 2 needs a newer Trunkline", "x": "not a version"} {
+		if _, faults := read("id,new,Version\na,1,"+version, pbx.Document{}); !strings.Contains(faults, want) || strings.Contains(faults, "\n") {
+			t.Errorf("version %s gave %s", version, faults)
 		}
 	}
 }

@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 
+	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
@@ -60,10 +62,59 @@ func Read(name string, data []byte) *Sheet {
 		s.failf(wholeFile, "found no row of headings, such as id,identity,main_number,via, in the first %d rows", maxTitleRows)
 		return s
 	}
-	if s.readHeader() {
+	if s.checkVersion(text) && s.readHeader() {
+		s.findVia(text)
 		s.readRows(text)
 	}
 	return s
+}
+
+// cellsOf yields the cells of a column that are not empty.
+func (s *Sheet) cellsOf(text string, column int) iter.Seq2[position, string] {
+	return func(yield func(position, string) bool) {
+		for r := range rowsOf(text, s.separator) {
+			if cell, _ := unmark(r.cell(column)); cell != "" && s.isData(r) && !yield(position{r.number, column}, cell) {
+				return
+			}
+		}
+	}
+}
+
+func (s *Sheet) isData(r row) bool {
+	return r.number > s.header.number && !isComment(r) && !slices.Equal(r.cells, s.header.cells)
+}
+
+// checkVersion comes first, since the columns of a later version would only be unknown.
+func (s *Sheet) checkVersion(text string) bool {
+	column := slices.IndexFunc(s.header.cells, func(heading string) bool { return fold(heading) == versionKey })
+	if column < 0 {
+		return true
+	}
+	for at, cell := range s.cellsOf(text, column) {
+		switch version, err := parseCount(cell); {
+		case err != nil || version < 1:
+			s.failf(at, "%q is not a version of the format; write %d, or leave the cell empty", cell, pbx.FormatVersion)
+			return false
+		case version > pbx.FormatVersion:
+			s.failf(at, "format version %d needs a newer Trunkline; this one reads version %d", version, pbx.FormatVersion)
+			return false
+		}
+	}
+	return true
+}
+
+// findVia takes a column route or routes for via if it holds URIs, as neither an id nor a YAML list is one.
+func (s *Sheet) findVia(text string) {
+	column := max(s.columnOf(routeIDKey), s.columnOf(routesKey))
+	if column < 0 || s.columnOf(viaKey) >= 0 {
+		return
+	}
+	for _, cell := range s.cellsOf(text, column) {
+		if uriStart.MatchString(cell) {
+			s.columns[column] = byHeading[fold(viaKey)]
+		}
+		return
+	}
 }
 
 // readHeader reports whether the rows can be read.
@@ -73,7 +124,7 @@ func (s *Sheet) readHeader() bool {
 	}
 	for i, heading := range s.header.cells {
 		f, at := byHeading[fold(heading)], position{s.header.number, i}
-		if heading == "" || heading[0] == '#' {
+		if heading == "" || heading[0] == '#' || fold(heading) == versionKey {
 			f = nil
 		} else if f == nil {
 			s.failf(at, "%v", unknownColumn(heading))
@@ -102,7 +153,7 @@ func (s *Sheet) columnOf(path string) int {
 func (s *Sheet) readRows(text string) {
 	idColumn, byID := s.columnOf(idKey), map[string]*Entry{}
 	for r := range rowsOf(text, s.separator) {
-		if r.number <= s.header.number || isComment(r) || slices.Equal(r.cells, s.header.cells) || s.isBroken(r) || s.overflows(r) {
+		if !s.isData(r) || s.isBroken(r) || s.overflows(r) {
 			continue
 		}
 		id, err := plain.parse(unmark(r.cell(idColumn)))

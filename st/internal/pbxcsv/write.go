@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"regexp"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -26,7 +27,7 @@ func Marshal(docs []pbx.Document) []byte {
 	for i, f := range leaves {
 		header[i] = f.key
 	}
-	_ = w.Write(header) // a buffer takes everything
+	_ = w.Write(append(header, versionKey)) // a buffer takes everything
 	for i := range docs {
 		_ = w.WriteAll(rowsFor(&docs[i]))
 	}
@@ -48,8 +49,9 @@ func rowsFor(doc *pbx.Document) (rows [][]string) {
 			rows[i][column] = cell
 		}
 	}
-	for _, cells := range rows {
+	for i, cells := range rows {
 		cells[idColumn] = rows[0][idColumn]
+		rows[i] = append(cells, strconv.Itoa(pbx.FormatVersion))
 	}
 	return rows
 }

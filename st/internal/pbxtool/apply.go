@@ -3,15 +3,18 @@ package pbxtool
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
-	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
 // fewPBXs is how many are asked for one by one. More are picked from the list of all.
 const fewPBXs = 500
+
+// loadAttempts bounds a command when others keep changing the same PBXs.
+const loadAttempts = 4
 
 // Apply stores every PBX in the files or none, and prints what became of each.
 func (t *Tool) Apply(ctx context.Context, files []string) error { return t.load(ctx, files, nil) }
@@ -28,25 +31,52 @@ func (t *Tool) load(ctx context.Context, files []string, p *progress) error {
 	}
 	entries, ids := distinct(sources)
 	p.step("read %s", count(len(entries), "PBX"))
-	stored, err := t.fetch(ctx, ids, p)
-	if err != nil {
-		return err
+	for attempt := 1; ; attempt++ {
+		stored, err := t.fetch(ctx, ids, p)
+		if err != nil {
+			return err
+		}
+		switch err := t.store(ctx, sources, entries, stored, p); {
+		case !errors.Is(err, store.ErrVersion) && !errors.Is(err, store.ErrExists) && !errors.Is(err, store.ErrNotFound):
+			return err
+		case attempt == loadAttempts:
+			return fmt.Errorf("%w; others keep changing these PBXs, and nothing was changed", err)
+		default:
+			p.step("%s; starting again", printable(err.Error()))
+		}
 	}
+}
+
+// store makes the change on condition that the PBXs are still as stored has them.
+func (t *Tool) store(ctx context.Context, sources []source, entries []entry, stored map[string]store.Record, p *progress) error {
+	isImport := p != nil
 	var b batch
 	outcomes := make([]outcome, len(entries))
 	for i, e := range entries {
-		outcomes[i] = b.add(e, stored[e.id])
+		record, exists := stored[e.id]
+		before, after := &record.Document, store.Tidy(e.over(record.Document))
+		if !exists {
+			before = nil
+		}
+		// An unchanged PBX may lack referrals in an HSS, which the node then restores.
+		if outcomes[i] = outcomeOf(e.id, before, &after); outcomes[i].Action != unchanged || !isImport {
+			b.PBXs, b.origins = append(b.PBXs, after), append(b.origins, e.origin)
+			b.ETags = append(b.ETags, admin.Tag{ID: after.ID, ETag: string(record.Version)})
+		}
 	}
 	// With faults in the files the node is still asked, so that all are shown at once.
-	onlyCheck := t.opts.DryRun || len(faultsOf(sources)) > 0
-	perhapsMore, err := b.send(ctx, t.api, onlyCheck, p)
+	hasFaults := len(faultsOf(sources)) > 0
+	if hasFaults {
+		b.ETags = nil
+	}
+	perhapsMore, err := b.send(ctx, t.api, t.opts.DryRun || hasFaults, p)
 	if faults := faultsOf(sources); len(faults) > 0 {
 		return errors.Join(t.refuse(faults, perhapsMore), err)
 	}
 	if err != nil {
 		return err
 	}
-	return t.report(outcomes, p != nil)
+	return t.report(outcomes, isImport)
 }
 
 // distinct refuses the entries that have no id, or that of an earlier one.
@@ -77,20 +107,17 @@ func faultsOf(sources []source) (faults yamlfile.Errors) {
 }
 
 // fetch returns the stored PBXs by id: those that exist of ids, and perhaps others.
-func (t *Tool) fetch(ctx context.Context, ids []string, p *progress) (map[string]*pbx.Document, error) {
-	stored := make(map[string]*pbx.Document, len(ids))
+func (t *Tool) fetch(ctx context.Context, ids []string, p *progress) (map[string]store.Record, error) {
+	stored := make(map[string]store.Record, len(ids))
 	if len(ids) > fewPBXs {
-		if docs, err := t.all(ctx, "", p); err == nil { // else the store may be one that cannot list
-			for i := range docs {
-				stored[docs[i].ID] = &docs[i]
-			}
+		if t.each(ctx, "", p, func(r *store.Record) { stored[r.Document.ID] = *r }) == nil { // else the store may be one that cannot list
 			return stored, nil
 		}
 	}
 	for i, id := range ids {
 		switch record, err := t.api.GetPBX(ctx, id); {
 		case err == nil:
-			stored[id] = &record.Document
+			stored[id] = record
 		case !errors.Is(err, store.ErrNotFound):
 			return nil, err
 		}
@@ -99,23 +126,10 @@ func (t *Tool) fetch(ctx context.Context, ids []string, p *progress) (map[string
 	return stored, nil
 }
 
-// batch is the PBXs that differ from those stored.
+// batch is the PBXs to send, and where each was written.
 type batch struct {
-	docs    []pbx.Document
+	admin.Batch
 	origins []origin
-}
-
-func (b *batch) add(e entry, stored *pbx.Document) outcome {
-	var base pbx.Document
-	if stored != nil {
-		base = *stored
-	}
-	doc := store.Tidy(e.over(base))
-	o := outcomeOf(e.id, stored, &doc)
-	if o.Action != unchanged {
-		b.docs, b.origins = append(b.docs, doc), append(b.origins, e.origin)
-	}
-	return o
 }
 
 // mostFaults is where the node stops listing faults.
@@ -123,21 +137,21 @@ const mostFaults = 1000
 
 // send reports the faults that the node finds to the files that they are in.
 func (b *batch) send(ctx context.Context, api *admin.Client, onlyCheck bool, p *progress) (perhapsMore bool, err error) {
-	if len(b.docs) == 0 {
+	if len(b.PBXs) == 0 {
 		return false, nil
 	}
 	verb := "storing "
 	if onlyCheck {
 		verb = "checking "
 	}
-	p.during(verb+count(len(b.docs), "PBX"), func() { err = api.ApplyPBXs(ctx, b.docs, nil, onlyCheck) })
+	p.during(verb+count(len(b.PBXs), "PBX"), func() { err = api.ApplyPBXs(ctx, b.Batch, onlyCheck) })
 	invalid, ok := errors.AsType[*store.Invalid](err)
 	if !ok {
 		return false, err
 	}
 	byChange := map[int]yamlfile.Errors{}
 	for _, f := range invalid.Faults {
-		if f.Change < 0 || f.Change >= len(b.docs) {
+		if f.Change < 0 || f.Change >= len(b.PBXs) {
 			return false, err
 		}
 		byChange[f.Change] = append(byChange[f.Change], yamlfile.Error{Field: f.Field, Cause: f.Cause})

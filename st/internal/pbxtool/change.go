@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
@@ -47,15 +48,18 @@ func (t *Tool) Delete(ctx context.Context, ids []string) error {
 	var outcomes []outcome
 	var faults yamlfile.Errors
 	for _, id := range ids {
-		if stored[id] == nil {
-			faults.Addf("", "%v: %q", store.ErrNotFound, id)
+		record, exists := stored[id]
+		if !exists {
+			if _, err := t.api.GetPBX(ctx, id); !errors.Is(err, store.ErrUnreadable) {
+				faults.Addf("", "%v: %q", store.ErrNotFound, id)
+			}
 		}
-		outcomes = append(outcomes, outcomeOf(id, stored[id], nil))
+		outcomes = append(outcomes, outcomeOf(id, &record.Document, nil))
 	}
 	if len(faults) > 0 {
 		return t.refuse(faults, false)
 	}
-	if err := t.api.ApplyPBXs(ctx, nil, ids, t.opts.DryRun); err != nil {
+	if err := t.api.ApplyPBXs(ctx, admin.Batch{Delete: ids}, t.opts.DryRun); err != nil {
 		return err
 	}
 	return t.report(outcomes, false)

@@ -92,17 +92,26 @@ func routesOf(doc *pbx.Document) string {
 	return fmt.Sprintf("%d (%d blocked)", len(doc.Routes), blocked)
 }
 
-// all follows the pages of a list.
 func (t *Tool) all(ctx context.Context, number string, p *progress) (docs []pbx.Document, err error) {
+	err = t.each(ctx, number, p, func(record *store.Record) { docs = append(docs, record.Document) })
+	return docs, err
+}
+
+// each follows the pages of a list.
+func (t *Tool) each(ctx context.Context, number string, p *progress, take func(*store.Record)) (err error) {
+	taken := 0
 	for query := (store.Query{Limit: store.MaxLimit, Number: number}); ; {
-		var page []pbx.Document
+		var page []store.Record
 		if page, query.After, err = t.api.ListPBXs(ctx, query); err != nil {
-			return nil, err
+			return err
 		}
-		if docs = append(docs, page...); query.After == "" {
-			return docs, nil
+		for i := range page {
+			take(&page[i])
 		}
-		p.tick("fetched %s from the node", count(len(docs), "PBX"))
+		if taken += len(page); query.After == "" {
+			return nil
+		}
+		p.tick("fetched %s from the node", count(taken, "PBX"))
 	}
 }
 

@@ -113,7 +113,7 @@ func TestSchemasDeclareEveryElement(t *testing.T) {
 	}
 	walk(must(Encode(randomDocument(t, 0, 0))), func(e *safexml.Element) {
 		if !declared[e.Name.Space+" "+e.Name.Local] {
-			t.Errorf("docs/schemas does not declare %s", describe(e.Name))
+			t.Errorf("no schema declares %s", describe(e.Name))
 		}
 	})
 }
@@ -133,7 +133,7 @@ func TestDocumentsAreValid(t *testing.T) {
 		}
 		return path
 	}
-	paths := append(must(filepath.Glob(schemas+"examples/*.xml")), "testdata/version1.xml")
+	paths := append(must(filepath.Glob(examples+"*.xml")), "testdata/version1.xml", "testdata/referral1.xml")
 	for seed := range uint64(20) {
 		paths = append(paths, save(fmt.Sprint(seed), randomDocument(t, seed, 0)))
 	}

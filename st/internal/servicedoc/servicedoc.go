@@ -1,6 +1,6 @@
 // Package servicedoc is the XML form of a PBX: the service document that an HSS
 // keeps under its main identity, and the referral document that points there
-// from its other identities. The schemas are in docs/schemas.
+// from its other identities. docs/schemas/README.md describes both.
 //
 // Diversion and barring rules and the identity services are written as simservs
 // (TS 24.623, RFC 4745). All else is in our own namespace and follows from the

@@ -15,7 +15,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
-const schemas = "../../../docs/schemas/"
+const schemas, examples = "schemas/", "../../../docs/schemas/examples/"
 
 func must[T any](value T, err error) T {
 	if err != nil {
@@ -51,7 +51,7 @@ func TestVersion1IsReadAndWrittenAsEver(t *testing.T) {
 }
 
 func TestPlainSimservsIsRead(t *testing.T) {
-	doc := must(Unmarshal(must(os.ReadFile(schemas + "examples/pbx-services.xml"))))
+	doc := must(Unmarshal(must(os.ReadFile(examples + "pbx-services.xml"))))
 	wantSame(t, doc, fromYAML(t, `
 id: acme
 identity: sip:acme@ims.example
@@ -72,7 +72,7 @@ func TestExamplesCompile(t *testing.T) {
 		t.Fatal(errs)
 	}
 	for _, name := range []string{"pbx.xml", "pbx-services.xml"} {
-		if _, errs := pbx.Compile(must(Unmarshal(must(os.ReadFile(schemas+"examples/"+name)))), "ims.example", &services); len(errs) > 0 {
+		if _, errs := pbx.Compile(must(Unmarshal(must(os.ReadFile(examples+name)))), "ims.example", &services); len(errs) > 0 {
 			t.Errorf("%s: %v", name, errs)
 		}
 	}
@@ -197,7 +197,7 @@ func TestMarshalNamesWhatItCannotWrite(t *testing.T) {
 }
 
 func TestReferral(t *testing.T) {
-	example, want := must(os.ReadFile(schemas+"examples/referral.xml")), Referral{MainIdentity: "sip:acme@ims.example"}
+	example, want := must(os.ReadFile(examples+"referral.xml")), Referral{MainIdentity: "sip:acme@ims.example"}
 	if got := must(UnmarshalReferral(example)); got != want {
 		t.Errorf("read %v", got)
 	}
@@ -210,5 +210,16 @@ func TestReferral(t *testing.T) {
 		if !strings.Contains(fmt.Sprint(writing), cause) || !strings.Contains(fmt.Sprint(reading), cause) {
 			t.Errorf("%q: %v; %v", identity, writing, reading)
 		}
+	}
+}
+
+// The file is never edited: referrals like it are in HSSs.
+func TestReferralOfVersion1(t *testing.T) {
+	text := string(must(os.ReadFile("testdata/referral1.xml")))
+	if got := must(UnmarshalReferral([]byte(text))); got.MainIdentity != "sip:acme@ims.example" {
+		t.Errorf("read %v", got)
+	}
+	if _, err := UnmarshalReferral([]byte(strings.Replace(text, `version="1"`, `version="2"`, 1))); !errors.Is(err, ErrLaterVersion) {
+		t.Errorf("version 2 gave %v", err)
 	}
 }

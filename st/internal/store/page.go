@@ -46,7 +46,7 @@ func (s shelf) list(query Query, index *pbx.Index) (records []Record, next strin
 
 // Dialled returns the Number as + and digits.
 func (q Query) Dialled() (string, error) {
-	typed := strings.TrimSpace(q.Number)
+	typed := strings.TrimSpace(strings.TrimPrefix(q.Number, "tel:"))
 	if typed != "" && '1' <= typed[0] && typed[0] <= '9' { // a + in a URL's query arrives as a space
 		typed = "+" + typed
 	}

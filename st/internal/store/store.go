@@ -64,6 +64,8 @@ var (
 	ErrVersion     = errors.New("the PBX has changed since it was read")
 	ErrReadOnly    = errors.New("the PBXs are read-only")
 	ErrUnavailable = errors.New("the store is unavailable")
+	// ErrUnreadable is an ErrNotFound of a PBX that can still be replaced or deleted.
+	ErrUnreadable = fmt.Errorf("%w that can be read", ErrNotFound)
 )
 
 // Fault is one thing that is wrong with a change.

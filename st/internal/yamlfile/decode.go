@@ -61,7 +61,7 @@ func (d *Document) decodeNamed(n *node, into reflect.Value, path string) {
 	firstLine := map[string]int{}
 	for _, p := range n.pairs {
 		if first, repeated := firstLine[strings.ToLower(p.key)]; repeated {
-			d.errs = append(d.errs, Error{d.file, p.line, join(path, p.key), fmt.Sprintf("duplicate name; it is already used on line %d", first)})
+			d.errs = append(d.errs, Error{File: d.file, Line: p.line, Field: join(path, p.key), Cause: fmt.Sprintf("duplicate name; it is already used on line %d", first)})
 			continue
 		}
 		firstLine[strings.ToLower(p.key)] = p.line
@@ -106,7 +106,7 @@ func (d *Document) decodeSection(n *node, into reflect.Value, path string) {
 		i := slices.IndexFunc(fields, func(f structField) bool { return f.key == key })
 		switch first, repeated := firstLine[key]; {
 		case repeated:
-			d.errs = append(d.errs, Error{d.file, p.line, join(path, key), fmt.Sprintf("duplicate key; it is already set on line %d", first)})
+			d.errs = append(d.errs, Error{File: d.file, Line: p.line, Field: join(path, key), Cause: fmt.Sprintf("duplicate key; it is already set on line %d", first)})
 		case i >= 0:
 			firstLine[key] = p.line
 			d.decode(p.value, into.FieldByIndex(fields[i].index), join(path, key), fields[i].tag)
@@ -161,5 +161,6 @@ func (d *Document) unknownKey(section *node, p pair, t reflect.Type, path string
 			best = below[i]
 		}
 	}
-	d.errs = append(d.errs, Error{d.file, p.line, path, fmt.Sprintf("unknown key %q; the nearest valid key is %q", p.key, best)})
+	cause := fmt.Sprintf("unknown key %q; the nearest valid key is %q", p.key, best)
+	d.errs = append(d.errs, Error{File: d.file, Line: p.line, Field: path, Cause: cause, UnknownKey: p.key})
 }

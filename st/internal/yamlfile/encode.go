@@ -59,11 +59,30 @@ func eachValue(v reflect.Value, path string, yield func(path, text string) bool)
 func written(section reflect.Value) iter.Seq2[string, reflect.Value] {
 	return func(yield func(string, reflect.Value) bool) {
 		for _, f := range fieldsOf(section.Type()) {
-			if value := section.FieldByIndex(f.index); !isEmpty(value) && !yield(f.key, value) {
+			if value := section.FieldByIndex(f.index); !isEmpty(value) && !yield(f.key, typed(value, f.tag)) {
 				return
 			}
 		}
 	}
+}
+
+// holdsTag marks a string that holds an "integer" or a "boolean", and is a
+// string only so that 0 or false can be told from a key that is absent.
+const holdsTag = "holds"
+
+// typed returns what such a string holds. Text that is wrong stays, for its reader to refuse.
+func typed(v reflect.Value, tag reflect.StructTag) reflect.Value {
+	switch tag.Get(holdsTag) {
+	case "integer":
+		if n, err := ParseInt(v.String()); err == nil {
+			return reflect.ValueOf(n)
+		}
+	case "boolean":
+		if truth, err := ParseBool(v.String()); err == nil {
+			return reflect.ValueOf(truth)
+		}
+	}
+	return v
 }
 
 func isEmpty(v reflect.Value) bool {

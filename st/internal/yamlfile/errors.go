@@ -17,6 +17,8 @@ type Error struct {
 	Line  int
 	Field string // a path such as routes[0].via[1]
 	Cause string
+	// UnknownKey is the key in Field that the fault is about, if it is such a one.
+	UnknownKey string
 }
 
 // Error returns "file:line: field: cause", always on one line.

@@ -23,6 +23,9 @@ func schemaOf(t reflect.Type) *Schema {
 		schema := &Schema{Type: "object", Properties: map[string]*Schema{}, AdditionalProperties: new(false)}
 		for _, f := range fieldsOf(t) {
 			schema.Properties[f.key] = schemaOf(t.FieldByIndex(f.index).Type)
+			if held := f.tag.Get(holdsTag); held != "" {
+				schema.Properties[f.key].Type = held
+			}
 		}
 		return schema
 	case reflect.Slice:

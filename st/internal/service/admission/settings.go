@@ -23,18 +23,18 @@ func (s *Settings) Compile() yamlfile.Errors { return nil }
 // Document is a PBX file's admission section. The limits are text, so that
 // one that is absent differs from 0, which admits no call.
 type Document struct {
-	Total       string `yaml:"total"`
-	Originating string `yaml:"originating"`
-	Terminating string `yaml:"terminating"`
+	Total       string `yaml:"total" holds:"integer"`
+	Originating string `yaml:"originating" holds:"integer"`
+	Terminating string `yaml:"terminating" holds:"integer"`
 	// Enterprise may be set by the PBX's owner, and so can only lower the operator's limits.
 	Enterprise LimitsDocument `yaml:"enterprise"`
 }
 
 // LimitsDocument is the limits that an enterprise puts on itself (TS 24.525 §6.1.6.3).
 type LimitsDocument struct {
-	Total       string `yaml:"total"`
-	Originating string `yaml:"originating"`
-	Terminating string `yaml:"terminating"`
+	Total       string `yaml:"total" holds:"integer"`
+	Originating string `yaml:"originating" holds:"integer"`
+	Terminating string `yaml:"terminating" holds:"integer"`
 }
 
 // Profile is a compiled Document. Its zero value has no limits.

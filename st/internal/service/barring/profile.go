@@ -36,8 +36,8 @@ type Conditions struct {
 	Domains    []string `yaml:"domains"`
 	Except     []string `yaml:"except"`
 	// Anonymous and Diverted are text because false is a condition too, which absence is not.
-	Anonymous string           `yaml:"anonymous"`
-	Diverted  string           `yaml:"diverted"`
+	Anonymous string           `yaml:"anonymous" holds:"boolean"`
+	Diverted  string           `yaml:"diverted" holds:"boolean"`
 	Carrier   []string         `yaml:"carrier"`
 	Media     []string         `yaml:"media"`
 	Validity  []PeriodDocument `yaml:"validity"`

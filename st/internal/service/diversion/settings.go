@@ -58,9 +58,9 @@ type RuleDocument struct {
 type ActionDocument struct {
 	Target                           string `yaml:"target"`
 	NotifyCaller                     bool   `yaml:"notify_caller"`
-	RevealIdentityToCaller           string `yaml:"reveal_identity_to_caller"`
-	RevealServedUserIdentityToCaller string `yaml:"reveal_served_user_identity_to_caller"`
-	RevealIdentityToTarget           string `yaml:"reveal_identity_to_target"`
+	RevealIdentityToCaller           string `yaml:"reveal_identity_to_caller" holds:"boolean"`
+	RevealServedUserIdentityToCaller string `yaml:"reveal_served_user_identity_to_caller" holds:"boolean"`
+	RevealIdentityToTarget           string `yaml:"reveal_identity_to_target" holds:"boolean"`
 }
 
 // CompileProfile checks a PBX's section. The errors name their fields from the top of the document.
