@@ -69,7 +69,7 @@ type Config struct {
 	TLS *tls.Config
 	// DNSServers replaces the servers of /etc/resolv.conf.
 	DNSServers []netip.AddrPort
-	// Trusted, if set, confines other sources to an eighth of the connections.
+	// Trusted, if set, confines other peers to an eighth of the connections.
 	// Any loop may call it, so it must not block.
 	Trusted func(netip.AddrPort) bool
 	// Logger takes warnings. The default is slog.Default.

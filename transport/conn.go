@@ -91,6 +91,10 @@ type conn struct {
 
 func (c *conn) established() bool { return c != nil && (c.state == open || c.state == lingering) }
 
+func (s *Server) distrusts(peer netip.AddrPort) bool {
+	return s.cfg.Trusted != nil && !s.cfg.Trusted(peer)
+}
+
 // occupy claims a place under the connection limits.
 func (s *Server) occupy(untrusted bool) bool {
 	if untrusted && !s.untrusted.take() {
@@ -136,7 +140,7 @@ func (l *Loop) acceptFrom(ln *listener) {
 			l.streams.acceptAgain = l.clock + acceptRest
 			return
 		}
-		untrusted := s.cfg.Trusted != nil && !s.cfg.Trusted(peer)
+		untrusted := s.distrusts(peer)
 		if !s.occupy(untrusted) {
 			l.refuse(peer, untrusted)
 			unix.Close(fd)
@@ -165,18 +169,20 @@ func (l *Loop) adopt(e *envelope) {
 
 // dial starts a connection to to.Port, or returns nil.
 func (l *Loop) dial(to parser.Flow) *conn {
-	if !l.server.occupy(false) {
-		l.refuse(to.Addr(), false)
+	// A stranger can make us dial, by leaving before its request is refused.
+	untrusted := l.server.distrusts(to.Addr())
+	if !l.server.occupy(untrusted) {
+		l.refuse(to.Addr(), untrusted)
 		return nil
 	}
 	from := l.localFor(to)
 	fd, err := l.server.startConnect(from, to)
 	if err != nil {
-		l.server.vacate(false)
+		l.server.vacate(untrusted)
 		l.count.closes[closeConnect].Add(1)
 		return nil
 	}
-	c := &conn{key: keyOf(to), fd: fd, dialled: true, state: dialling}
+	c := &conn{key: keyOf(to), fd: fd, dialled: true, untrusted: untrusted, state: dialling}
 	c.flow = parser.Flow{IP: to.IP, Name: c.key.name, Port: to.Port, ConnPort: to.Port, Local: from.number, Transport: to.Transport}
 	l.register(c)
 	if l.watch(c, unix.EPOLL_CTL_ADD, unix.EPOLLOUT); c.state == closed {

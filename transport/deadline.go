@@ -59,8 +59,11 @@ func (l *Loop) nextAlarm(c *conn) (due time.Duration, which alarm) {
 			consider(true, max(oldest.at, c.since)+cfg.MessageTimeout, alarmSlowReader)
 		}
 	case lingering:
+		if c.cause == closeFraming { // the peer does not yet know that we have stopped reading
+			return c.since + lingerTime, alarmLingered
+		}
 		wait := lingerTime
-		if c.cause == closeByPeer && c.unanswered.Load() > 0 {
+		if c.unanswered.Load() > 0 {
 			wait = cfg.MessageTimeout
 		}
 		return max(c.since, time.Duration(c.active.Load())) + wait, alarmLingered

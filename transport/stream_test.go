@@ -286,6 +286,30 @@ func TestConnectionLimits(t *testing.T) {
 	connect(stranger, true)
 }
 
+func TestDialsToStrangersShareTheirLimit(t *testing.T) {
+	n := start(t, Config{MaxConnections: 8, Trusted: func(netip.AddrPort) bool { return false }}, nil)
+	n.send(refusing(t, parser.TCP, loopback4), response("refused"))
+	equal(t, "undelivered", next(t, n.undelivered).msg, response("refused"))
+	accept, first := tcpListener(t, loopback4)
+	n.send(first, response("a"))
+	accept().expect(response("a"))
+	_, second := tcpListener(t, loopback4)
+	n.send(second, response("b"))
+	equal(t, "undelivered", next(t, n.undelivered).msg, response("b"))
+	equal(t, "refusals", n.Stats().Closes["connection_limit"], 1)
+}
+
+func TestRequestAvoidsAConnectionThatIsNoLongerRead(t *testing.T) {
+	t.Parallel()
+	n := start(t, Config{}, nil)
+	accept, to := tcpListener(t, loopback4)
+	n.send(to, request("a", ""))
+	accept().write("SIP/2.0 200 OK\r\nCall-ID: no length\r\n\r\n")
+	next(t, n.received)
+	n.send(to, request("b", ""))
+	accept().expect(request("b", ""))
+}
+
 func TestOutOfDescriptorsRestsAndRecovers(t *testing.T) {
 	a := &alarmClock{}
 	s := serve(t, Config{Loops: 1}, func(*Loop) Handler { return a })
