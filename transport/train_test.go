@@ -29,7 +29,7 @@ func TestTrainsArriveAsTheirDatagrams(t *testing.T) {
 			})
 			buf := make([]byte, readSize)
 			for _, want := range msgs {
-				size, err := p.Conn.Read(buf)
+				size, err := p.Read(buf)
 				must(t, err)
 				equal(t, "datagram", string(buf[:size]), want)
 			}
