@@ -9,14 +9,6 @@ import (
 	"github.com/trunkline-sip/trunkline/bench/internal/lab"
 )
 
-func expectMetric(t *testing.T, node *lab.Node, series string, want float64) {
-	t.Helper()
-	got, err := node.Metric(series)
-	if must(t, err); got != want {
-		t.Errorf("%s is %v, want %v", series, got, want)
-	}
-}
-
 // callDynamicPBX places calls through an S-CSCF that must get so many SUBSCRIBE requests.
 func callDynamicPBX(t *testing.T, node *lab.Node, transport string, subscribes int, calleeArgs ...string) {
 	t.Helper()
@@ -28,7 +20,7 @@ func callDynamicPBX(t *testing.T, node *lab.Node, transport string, subscribes i
 	must(t, callee.AwaitListening(transport, scscf))
 	calls.startCaller(t).finish(t)
 	callee.finish(t)
-	expectMetric(t, node, `trunkline_registration_recoveries_total{result="recovered"}`, float64(subscribes))
+	expectMetric(t, node, `trunkline_registration_recoveries_total{result="recovered"}`, subscribes)
 }
 
 func TestRegisteredPBX(t *testing.T) {
