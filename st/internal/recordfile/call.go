@@ -47,6 +47,7 @@ type kind uint8
 const (
 	text kind = iota
 	literal
+	instant // text, or null
 )
 
 // columns are the record's fields in order. New ones go at the end.
@@ -65,9 +66,9 @@ var columns = []struct {
 	{"requested", text, func(c *Call) string { return c.Requested }},
 	{"call_id", text, func(c *Call) string { return c.CallID }},
 	{"outgoing_call_id", text, func(c *Call) string { return c.OutgoingCallID }},
-	{"invited_at", text, func(c *Call) string { return timestamp(c.Invited) }},
-	{"answered_at", text, func(c *Call) string { return timestamp(c.Answered) }},
-	{"ended_at", text, func(c *Call) string { return timestamp(c.Ended) }},
+	{"invited_at", instant, func(c *Call) string { return timestamp(c.Invited) }},
+	{"answered_at", instant, func(c *Call) string { return timestamp(c.Answered) }},
+	{"ended_at", instant, func(c *Call) string { return timestamp(c.Ended) }},
 	{"duration_ms", literal, func(c *Call) string { return strconv.FormatInt(c.durationMillis(), 10) }},
 	{"answered", literal, func(c *Call) string { return strconv.FormatBool(!c.Answered.IsZero()) }},
 	{"status", literal, func(c *Call) string { return strconv.Itoa(c.Status) }},
