@@ -22,12 +22,13 @@ func (e *Engine) onBYE(c *call, b *bridge, from Side, a *txn.Arrival) {
 		if c.byeRefused = false; c.phase == established {
 			e.endSession(c, HungUp)
 		}
+		e.addFarewell(c, from.other(), a.Request)
 		e.passRequest(c, r, b, a.Request)
 	case c.phase == over: // it has crossed ours: RFC 5407 §3.2.1
-		e.txns.Conclude(a)
+		e.concludeBYE(c, from, a)
 		c.owesBYE = c.owesBYE && from != Caller
 	default:
-		e.txns.Conclude(a)
+		e.concludeBYE(c, from, a)
 		e.editBYE(c, from, a.Request)
 		e.endSession(c, HungUp)
 		e.sendBYE(c, b, from.other(), a.Request)
@@ -149,9 +150,13 @@ func (e *Engine) sendBYE(c *call, b *bridge, to Side, bye *parser.Message) {
 	// The relay keeps the dialog until the response, for a BYE that crosses this one.
 	r := e.newRelay(c, parser.BYE, to.other())
 	r.bridge, r.outSeq = b.self, e.nextSeq(c, b, to)
+	if bye != nil {
+		e.addFarewell(c, to, bye)
+	}
 	out := e.newRequest(b.dialogs[to], parser.BYE, r.outSeq, bye)
 	if bye == nil {
-		out.Headers = append(out.Headers, e.reasonFor(ownReasons[c.ending])...)
+		body := e.farewell(c, to)
+		out.Headers, out.Body = body.appendHeaders(append(out.Headers, e.reasonFor(ownReasons[c.ending])...)), body.Content
 	}
 	e.send(c, r, out)
 }

@@ -100,6 +100,9 @@ type call struct {
 
 	setupEnds, sessionEnds, lengthEnds, lingerEnds txn.Time
 
+	remindAt      txn.Time // or 0
+	wantsFarewell [2]bool  // by Side
+
 	subscriptions [maxSubscriptions]subscription
 	generation    uint32 // see sweep
 
@@ -128,7 +131,7 @@ func (e *Engine) arm(c *call) {
 	case c.phase == settingUp:
 		at = c.setupEnds
 	default:
-		at = min(c.sessionEnds, c.lengthEnds)
+		at = min(c.sessionEnds, c.lengthEnds, c.nextReminder())
 	}
 	e.timers.Set(c.self.Index(), at)
 }
@@ -146,6 +149,8 @@ func (e *Engine) onCallTimer(c *call) {
 	case c.phase == over:
 	case c.panicked:
 		e.terminate(c, Panicked, internalError)
+	case c.phase == established && e.now >= c.nextReminder():
+		e.remind(c)
 	case c.phase == established:
 		e.onSessionTimer(c)
 	case c.parked():
@@ -169,6 +174,9 @@ func (e *Engine) end(c *call, why Ending) {
 // reap forgets a call that is over, once nothing more can happen in it. Every
 // event that concerns a call ends with it, and nothing else frees one.
 func (e *Engine) reap(c *call) {
+	if c.remindAt != 0 && c.phase == established { // the event may have freed the reminder, or held it up
+		e.arm(c)
+	}
 	if c.phase != over || c.relays != 0 {
 		return
 	}

@@ -19,7 +19,10 @@ type scratch struct {
 	address    parser.Address
 	offer      sdp.Session
 
-	value, params, body []byte
+	value, params, body, merged []byte
+
+	reminded *call // while the policy is being reminded of it
+	absorbed bool  // see Call.Absorb
 
 	detailed Refusal // one whose text is detail
 	detail   []byte

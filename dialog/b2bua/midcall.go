@@ -35,9 +35,12 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 			break
 		}
 		r := e.serve(c, a, from) // first, since responses repeat the request as it came
-		r.formsDialog = forms
+		r.formsDialog, e.absorbed = forms, false
 		if refusal := e.askCross(c, Crossing{Message: req, From: from}); refusal != nil {
 			e.refuse(r.server, refusal)
+			e.closeRelay(c, r)
+		} else if e.absorbed && req.Method == parser.INFO {
+			e.txns.Respond(r.server, e.newResponse(parser.StatusOK))
 			e.closeRelay(c, r)
 		} else {
 			e.passRequest(c, r, b, req)
@@ -193,7 +196,9 @@ func (e *Engine) passFinalResponse(c *call, r *relay, b *bridge, resp *parser.Me
 	if refreshed && refreshesSession(r.method) && c.phase == established {
 		e.restartSessionTimer(c, r, resp)
 	}
-	if r.method == parser.BYE {
+	if r.method == parser.BYE && success {
+		e.addFarewell(c, r.from, resp)
+	} else if r.method == parser.BYE {
 		e.settleBYE(c, resp.Status)
 	}
 	e.passResponse(r, b, resp, 0)
@@ -226,7 +231,7 @@ func (e *Engine) onDialogFailure(c *call, r *relay, kind FailureKind) {
 // lost (RFC 3261 §12.2.1.2). For three methods that says nothing of the call (RFC 5057 §5.1).
 func (e *Engine) finishRelay(c *call, r *relay, lost bool) {
 	lost = lost && r.method != parser.NOTIFY && r.method != parser.SUBSCRIBE && r.method != parser.PRACK
-	lost = lost && c.phase == established && r.bridge == c.bridges
+	lost = lost && !r.dispensable && c.phase == established && r.bridge == c.bridges
 	e.closeRelay(c, r)
 	if lost {
 		e.terminate(c, PeerLost, nil)

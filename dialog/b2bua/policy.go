@@ -44,6 +44,14 @@ type Policy interface {
 	// request: a refusal, a 487, or one from [Call.Progress] or [Call.Accept].
 	Annotate(call Call, status parser.Status, headers []byte) []byte
 
+	// Reminded follows [Call.Remind].
+	Reminded(call Call)
+
+	// Farewell may give a body for a BYE to one side, or for the 200 to its BYE,
+	// once [Call.WantFarewell] has asked for it. It may come before or after
+	// Ended, and more than once, as when two BYEs cross.
+	Farewell(call Call, to Side) Body
+
 	// Ended is called once for each call that Route saw. Messages of
 	// transactions and subscriptions that outlast the call may still cross.
 	Ended(call Call, why Ending)
@@ -77,6 +85,12 @@ func (Transparent) Failed(Call, Failure) *Refusal { return nil }
 
 // Annotate implements [Policy].
 func (Transparent) Annotate(_ Call, _ parser.Status, headers []byte) []byte { return headers }
+
+// Reminded implements [Policy].
+func (Transparent) Reminded(Call) {}
+
+// Farewell implements [Policy].
+func (Transparent) Farewell(Call, Side) Body { return Body{} }
 
 // Ended implements [Policy].
 func (Transparent) Ended(Call, Ending) {}

@@ -29,6 +29,7 @@ type relay struct {
 	from         Side
 	formsDialog  bool
 	lateOffer    bool
+	dispensable  bool // an INFO of the policy's, whose failure means nothing
 	progressed   bool // a re-INVITE that has had a 101-199
 	cancelled    bool // a re-INVITE that its sender has given up
 	answered     bool // an INVITE whose 2xx has crossed
