@@ -15,6 +15,9 @@ import (
 func (s *Spool) NeedsSnapshot() bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if s.exposed {
+		return true
+	}
 	for i, one := range s.segments {
 		if one.last > s.acked || s.growing && i == len(s.segments)-1 && !s.refused {
 			return false
@@ -49,7 +52,7 @@ func (s *Spool) SaveSnapshot(upTo Seq, write func(io.Writer) error) error {
 	}
 	if err == nil {
 		s.mu.Lock()
-		s.snapshot = upTo
+		s.snapshot, s.exposed = upTo, false
 		s.mu.Unlock()
 	}
 	return errors.Join(err, s.tidy(errors.Is(err, ErrFull)))

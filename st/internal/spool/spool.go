@@ -78,6 +78,7 @@ type Spool struct {
 	synced   Seq
 	acked    Seq
 	snapshot Seq
+	exposed  bool          // entries after the snapshot were deleted for want of room
 	refused  bool          // the last Append found no room
 	grown    chan struct{} // closed when synced moves
 	closed   bool
@@ -98,7 +99,7 @@ func (s *Spool) Append(entries ...[]byte) (Seq, error) {
 	if s.closed {
 		return 0, os.ErrClosed
 	}
-	if s.refused = s.size+s.unsynced+size > s.options.MaxBytes || s.unsynced+size > maxUnsynced; s.refused {
+	if s.refused = s.size+s.unsynced+size+headerSize > s.options.MaxBytes || s.unsynced+size > maxUnsynced; s.refused {
 		return 0, ErrFull
 	}
 	for _, entry := range entries {
@@ -151,10 +152,15 @@ func (s *Spool) write() error {
 	}
 	// Only the holder of disk changes segments, so it reads them without mu.
 	tail := &s.segments[len(s.segments)-1]
-	if _, err := s.active.WriteAt(s.batch, tail.size); err != nil {
-		return err
+	_, err := s.active.WriteAt(s.batch, tail.size)
+	if err == nil {
+		err = s.active.Sync()
 	}
-	if err := s.active.Sync(); err != nil {
+	if err != nil {
+		// On a full disk the segment would never reach its size, and so never be deleted.
+		if errors.Is(noRoom(err), ErrFull) && tail.last >= tail.first && truncate(s.path(tail.first), tail.size) == nil {
+			err = errors.Join(err, s.closeSegment())
+		}
 		return err
 	}
 	written := int64(len(s.batch))
@@ -250,6 +256,7 @@ func (s *Spool) deleteOldest() error {
 	s.segments = s.segments[1:]
 	s.size -= oldest.size
 	s.refused = false
+	s.exposed = s.exposed || oldest.last > s.snapshot
 	s.mu.Unlock()
 	if err := os.Remove(s.path(oldest.first)); !errors.Is(err, os.ErrNotExist) {
 		return err
