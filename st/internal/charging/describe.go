@@ -33,6 +33,7 @@ type Description struct {
 	Carrier        string    `json:"carrier,omitempty"`
 	Route          string    `json:"route,omitempty"`
 	Marks          []string  `json:"marks,omitempty"`
+	Media          []string  `json:"media,omitempty"`
 	Method         string    `json:"method,omitempty"`
 	CallerSDP      string    `json:"caller_sdp,omitempty"`
 	CalleeSDP      string    `json:"callee_sdp,omitempty"`
@@ -62,7 +63,7 @@ func (r *Record) Describe() Description {
 		Requested: r.Requested.Time(), Answered: r.Answered.Time(), Status: r.Status,
 		Reason: text(Reason), Refusal: text(Refusal), EndedBy: text(EndedBy),
 		ICID: text(ICID), OriginatingIOI: text(OriginatingIOI), TerminatingIOI: text(TerminatingIOI), CDFs: r.Texts.Strings(CDF),
-		Carrier: text(Carrier), Route: text(Route), Marks: r.Marks.Names(),
+		Carrier: text(Carrier), Route: text(Route), Marks: r.Marks.Names(), Media: r.Texts.Strings(Media),
 		Method: text(Method), CallerSDP: text(CallerSDP), CalleeSDP: text(CalleeSDP), Headers: r.Texts.Strings(Header),
 	}
 	if r.Ends() {
@@ -77,6 +78,19 @@ func (r *Record) Destination() []byte {
 		return called
 	}
 	return r.Texts.Get(Dialled)
+}
+
+// DivertedBy returns the party that diverted the call, or nil if the served PBX did not.
+func (r *Record) DivertedBy() []byte {
+	switch other := r.Texts.Get(OtherParty); {
+	case !r.Marks.Has(Diverted):
+		return nil
+	case r.Role == Terminating:
+		return r.Texts.Get(Dialled)
+	case other != nil:
+		return other
+	}
+	return r.Texts.Get(ServedIdentity)
 }
 
 // Strings returns copies of the texts that have a tag.

@@ -2,6 +2,7 @@ package charging
 
 import (
 	"bytes"
+	"slices"
 
 	"github.com/cespare/xxhash/v2"
 
@@ -65,6 +66,7 @@ func (l *Ledger) follow(g *leg, e *event) {
 
 func (l *Ledger) start(g *leg, answered, at Millis) {
 	setup := g.Texts.update(nil, 1<<Method)
+	setup = addMedia(setup, latestSDP(setup, g.Marks))
 	g.Kind, g.Status, g.Answered, g.At, g.Texts = Start, uint16(parser.StatusOK), answered, at, setup
 	g.media = digests(setup)
 	l.out = g.Record
@@ -90,10 +92,38 @@ func (l *Ledger) negotiate(g *leg, e *event) {
 		return
 	}
 	if media := digests(g.negotiation); media != g.media {
-		g.media = media
+		g.media, g.Texts = media, addMedia(slices.Clip(g.Texts), latestSDP(g.negotiation, g.Marks))
 		l.report(g, Interim, e.at, g.negotiation)
 	}
 	g.negotiation = nil
+}
+
+// latestSDP returns the answer, or else the offer.
+func latestSDP(texts Texts, marks Marks) []byte {
+	offer, answer := texts.Get(CallerSDP), texts.Get(CalleeSDP)
+	if answer == nil || offer != nil && marks.Has(CalleeOffered) {
+		return offer
+	}
+	return answer
+}
+
+// addMedia adds each kind of stream that is in use and not yet listed.
+func addMedia(texts Texts, sdp []byte) Texts {
+	for line := range bytes.Lines(sdp) {
+		stream, isStream := bytes.CutPrefix(line, []byte("m="))
+		kind, port, _ := bytes.Cut(stream, []byte(" "))
+		if !isStream || bytes.HasPrefix(port, []byte("0 ")) || !parser.IsToken(kind) {
+			continue
+		}
+		count, listed := 0, false
+		for known := range texts.All(Media) {
+			count, listed = count+1, listed || bytes.Equal(known, kind)
+		}
+		if !listed && count < maxMedia {
+			texts = add(texts, Media, kind)
+		}
+	}
+	return texts
 }
 
 // digests leave out the origin line, whose version some endpoints raise at every refresh.
@@ -130,6 +160,7 @@ func (l *Ledger) end(g *leg, e *event) {
 	if e.answered == 0 && !g.started() {
 		g.Kind, g.At, g.Status, g.Cause = Event, max(e.at, g.Requested), e.status, causeOfFailure(e)
 		g.Texts = g.Texts.update(why, 1<<Callee|1<<Method)
+		g.Texts = addMedia(g.Texts, g.Texts.Get(CallerSDP))
 		l.out = g.Record
 		l.emit(&l.out)
 		l.recycle(g.Texts)

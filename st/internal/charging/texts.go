@@ -32,6 +32,7 @@ const (
 	Refusal // the cause, if the node refused the call
 	EndedBy
 	Header // one for each header that a capture keeps, with its name
+	Media  // one for each kind that the leg has had, such as audio
 )
 
 // Limits on texts, which keep an Accounting-Request below 64 KiB whatever a caller sends.
@@ -39,6 +40,7 @@ const (
 	maxText       = 1 << 10
 	maxSDP        = 8 << 10
 	maxIdentities = 4
+	maxMedia      = 8
 	maxCDFs       = 4
 	maxHeaders    = 40
 )

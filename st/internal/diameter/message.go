@@ -84,7 +84,12 @@ func tooLarge(size int) error {
 }
 
 func encode(header diam.Header, parts ...AVPs) ([]byte, error) {
-	size := diam.HeaderLength
+	return encodeWith(header, nil, parts...)
+}
+
+// encodeWith ends the message with AVPs that are already encoded.
+func encodeWith(header diam.Header, tail []byte, parts ...AVPs) ([]byte, error) {
+	size := diam.HeaderLength + len(tail)
 	for _, part := range parts {
 		for _, v := range part {
 			size += v.Len()
@@ -99,5 +104,5 @@ func encode(header diam.Header, parts ...AVPs) ([]byte, error) {
 	for _, part := range parts {
 		wire = part.Append(wire)
 	}
-	return wire, nil
+	return append(wire, tail...), nil
 }

@@ -25,6 +25,8 @@ var (
 type Request struct {
 	Command Command
 	AVPs    AVPs
+	// Encoded are more AVPs, as they are on the wire, for a sender that cannot afford to make them one by one.
+	Encoded []byte
 	// SessionID and EndToEnd are made if they are zero.
 	SessionID string
 	EndToEnd  uint32
@@ -175,7 +177,7 @@ func (x *exchange) send(ctx context.Context, l *link, realm string, timeout <-ch
 	if x.Retransmitted || x.unanswered > 0 {
 		header.CommandFlags |= diam.RetransmittedFlag
 	}
-	wire, err := encode(header, AVPs{SessionID.Text(x.SessionID)}, x.local.origin(), AVPs{DestinationRealm.Text(realm)}, x.AVPs)
+	wire, err := encodeWith(header, x.Encoded, AVPs{SessionID.Text(x.SessionID)}, x.local.origin(), AVPs{DestinationRealm.Text(realm)}, x.AVPs)
 	if err != nil {
 		return Answer{}, err
 	}
