@@ -48,6 +48,7 @@ var (
 		{(*Policy).assertCaller, always},
 		{(*Policy).takeCarrierCode, always},
 		{(*Policy).normalize, retries},
+		{(*Policy).prepareAdvice, retries},
 		{(*Policy).limitRate, 0},
 		{(*Policy).admit, 0},
 		{(*Policy).selectCarrier, retries},
@@ -99,6 +100,7 @@ var crossingSteps = [...]func(*Policy, *call, b2bua.Crossing) *b2bua.Refusal{
 	(*Policy).tagAnswer,
 	(*Policy).followDiversion,
 	(*Policy).presentLater,
+	(*Policy).followTariffs,
 }
 
 // annotationSteps add header lines to our own responses to an initial request that has a PBX.

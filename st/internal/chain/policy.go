@@ -46,6 +46,7 @@ type Policy struct {
 	barring   barringScratch
 	identity  identityScratch
 	diversion diversionScratch
+	advice    adviceScratch
 }
 
 // call is what the services keep for one call.
@@ -67,6 +68,7 @@ type call struct {
 	identity  identityState
 	wait      waitState
 	private   bool // private network traffic (RFC 7316)
+	advised   bool // it has a meter for advice of charge
 
 	retrying bool
 	counted  bool // among the node's calls
@@ -249,6 +251,7 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 	c.release()
 	c.registration = nil
 	p.endDiversion(c)
+	p.stopMeter(c)
 	if c.counted {
 		c.counted = false
 		p.node.CallEnded()

@@ -13,6 +13,7 @@ var reloadable = []string{
 	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
 	"admin.tls", "profiles.dir", "routing", "numbering",
 	"feature_tags", "admission", "carrier_select", "barring", "diversion", "identity", "private_networks",
+	"advice_of_charge",
 }
 
 // NeedRestart returns the keys that differ between the configuration that a

@@ -128,6 +128,8 @@ type warmStep struct{ text, want string }
 // its other requests, and {to} and {rseq} of its responses.
 const (
 	theInvite = ""
+	// aMoment is no message: timers that are nearly due run.
+	aMoment = "a moment"
 
 	upstream = "Max-Forwards: 70\r\nFrom: \"Caller\" <sip:+46701234567@ims.example;user=phone>;tag=f{n}\r\nCall-ID: {n}@192.0.2.10\r\n"
 	noBody   = "Content-Length: 0\r\n\r\n"
@@ -247,8 +249,12 @@ func (r *warmRig) compile(text, want string) func() {
 		for _, piece := range pieces {
 			r.in = append(r.in, *piece...)
 		}
-		r.engine.Receive(r.now, r.in, warmPeer)
-		r.engine.Advance(r.now)
+		if text == aMoment {
+			r.engine.Advance(r.now.Add(time.Millisecond))
+		} else {
+			r.engine.Receive(r.now, r.in, warmPeer)
+			r.engine.Advance(r.now)
+		}
 		if string(bytes.TrimSpace(r.sent)) != want {
 			r.Fatalf("the node sent %q, want %q, for\n%s", r.sent, want, r.in)
 		}

@@ -101,6 +101,11 @@ var scenarios = []scenario{
 		playAdmission,
 	},
 	{
+		"Advice of charge",
+		"Globex is told the rate when its call is answered, and the total when it hangs up.",
+		playAdvice,
+	},
+	{
 		"A refusal that says why",
 		"Globex may call only from its own numbers, and this is not one of them.",
 		func(s *stage) {

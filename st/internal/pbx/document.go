@@ -41,6 +41,8 @@ type Document struct {
 	Diversion    diversion.Document    `yaml:"diversion"`
 	Presentation presentation.Document `yaml:"presentation"`
 	Private      private.Document      `yaml:"private_network"`
+
+	AdviceOfCharge []string `yaml:"advice_of_charge"`
 }
 
 // HeadersDocument lists the changes to headers in each direction.

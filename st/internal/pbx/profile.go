@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 
 	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
+	"github.com/trunkline-sip/trunkline/st/internal/service/aoc"
 	"github.com/trunkline-sip/trunkline/st/internal/service/barring"
 	"github.com/trunkline-sip/trunkline/st/internal/service/carrier"
 	"github.com/trunkline-sip/trunkline/st/internal/service/diversion"
@@ -51,6 +52,8 @@ type Profile struct {
 	Diversion    diversion.Profile
 	Presentation presentation.Profile
 	Private      private.Profile
+
+	AdviceOfCharge aoc.Subscription
 
 	identityKey string
 	ownDomain   bool

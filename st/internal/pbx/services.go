@@ -2,6 +2,7 @@ package pbx
 
 import (
 	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
+	"github.com/trunkline-sip/trunkline/st/internal/service/aoc"
 	"github.com/trunkline-sip/trunkline/st/internal/service/barring"
 	"github.com/trunkline-sip/trunkline/st/internal/service/carrier"
 	"github.com/trunkline-sip/trunkline/st/internal/service/diversion"
@@ -22,6 +23,7 @@ type Services struct {
 	Diversion       diversion.Settings    `yaml:"diversion"`
 	Identity        presentation.Settings `yaml:"identity"`
 	PrivateNetworks private.Settings      `yaml:"private_networks"`
+	AdviceOfCharge  aoc.Settings          `yaml:"advice_of_charge"`
 }
 
 // DefaultServices returns the settings of a node file that has none.
@@ -35,6 +37,7 @@ func DefaultServices() Services {
 		Diversion:       diversion.Defaults(),
 		Identity:        presentation.Defaults(),
 		PrivateNetworks: private.Defaults(),
+		AdviceOfCharge:  aoc.Defaults(),
 	}
 }
 
@@ -49,6 +52,7 @@ func (s *Services) Compile() (errs yamlfile.Errors) {
 		s.Diversion.Compile,
 		s.Identity.Compile,
 		s.PrivateNetworks.Compile,
+		s.AdviceOfCharge.Compile,
 	} {
 		errs = append(errs, compile()...)
 	}
@@ -56,7 +60,7 @@ func (s *Services) Compile() (errs yamlfile.Errors) {
 }
 
 func (c *compiler) services(doc *Document, s *Services) {
-	var errs [7]yamlfile.Errors
+	var errs [8]yamlfile.Errors
 	c.Home, errs[0] = s.Numbering.CompileProfile(&doc.Home, c.MainNumber)
 	c.Admission, errs[1] = s.Admission.CompileProfile(&doc.Admission)
 	c.Carrier, errs[2] = s.CarrierSelect.CompileProfile(&doc.Carrier)
@@ -64,6 +68,7 @@ func (c *compiler) services(doc *Document, s *Services) {
 	c.Diversion, errs[4] = s.Diversion.CompileProfile(&doc.Diversion)
 	c.Presentation, errs[5] = s.Identity.CompileProfile(&doc.Presentation)
 	c.Private, errs[6] = s.PrivateNetworks.CompileProfile(&doc.Private)
+	c.AdviceOfCharge, errs[7] = s.AdviceOfCharge.CompileProfile(doc.AdviceOfCharge)
 	for _, found := range errs {
 		c.errs = append(c.errs, found...)
 	}

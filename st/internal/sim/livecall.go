@@ -114,12 +114,13 @@ func (p *LivePeer) Ring(invite *LiveMessage, caller *LivePeer) {
 	caller.Expect("180")
 }
 
-// HangUp has the caller end the call.
-func (c *LiveCall) HangUp() {
+// HangUp has the caller end the call, and returns the 200 that it got.
+func (c *LiveCall) HangUp() *LiveMessage {
 	c.Caller.Script.Helper()
 	c.send("BYE", "CSeq: 1000 BYE")
-	c.Caller.Expect("200")
+	ok := c.Caller.Expect("200")
 	c.Callee.Accept("BYE")
+	return ok
 }
 
 func (c *LiveCall) send(method, cseq string) {

@@ -37,6 +37,11 @@ numbering:
   profiles:
     - {name: sweden, contexts: ["+46"], country_code: "46", national_prefix: "0", international_prefix: "00"}
 
+advice_of_charge:
+  currency: SEK
+  tariffs:
+    - {prefixes: ["+44"], setup: 0.45, rate: 1.90}
+
 barring:
   categories:
     premium: {numbers: ["+46900", "+46944"]}

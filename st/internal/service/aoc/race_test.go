@@ -1,0 +1,5 @@
+//go:build race
+
+package aoc
+
+func init() { raceDetector = true }
