@@ -50,7 +50,7 @@ func rootCommand() *cobra.Command {
 	if build, ok := debug.ReadBuildInfo(); ok {
 		root.Version = build.Main.Version
 	}
-	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), stateCommand(), alarmsCommand(), pbxCommand())
+	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), stateCommand(), alarmsCommand(), pbxCommand(), recordsCommand())
 	return root
 }
 

@@ -180,8 +180,8 @@ func (r *ACRReader) Next() ([]byte, error) {
 	if !ok {
 		return nil, notWhatItShouldBe(head, r.offset, "an ACR")
 	}
-	message := append(head, make([]byte, length-len(head))...)
-	if _, err := io.ReadFull(r.file, message[len(head):]); err != nil {
+	message := make([]byte, length)
+	if _, err := io.ReadFull(r.file, message[copy(message, head):]); err != nil {
 		return nil, tornAt(r.offset, err)
 	}
 	r.offset += int64(length)

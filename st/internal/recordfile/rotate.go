@@ -57,7 +57,7 @@ type progress struct {
 // layout is a format of file.
 type layout interface {
 	extension() string
-	// header has a constant length. It is written again when the file is closed.
+	// header has a constant length. That of an ACR file is written again at the close.
 	header(p progress) []byte
 	// measure finds the size and count of the whole records that a crash left.
 	measure(file io.Reader, p *progress) error
