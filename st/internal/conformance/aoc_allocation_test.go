@@ -22,8 +22,8 @@ func init() {
 		invited,
 		{calleeSends("183", "{branch}", "1 INVITE", with(isMixed, mixedBody(tariffPart(tenOre), isup))), "183"},
 		pickUp[0],
-		pickUp[1],
-		{aMoment, "INFO"},
+		{aMoment, ""},
+		{pickUp[1].text, "ACK INFO"},
 		{callerAnswers("200", "1 INFO"), ""},
 	}
 	for name, end := range map[string][]warmStep{

@@ -23,6 +23,7 @@ type call struct {
 
 	parties
 	facts
+	advice
 }
 
 // passes is how many times the call goes through the node.
@@ -117,6 +118,9 @@ func (c *call) planParties(invitation *agent.Invitation) {
 func (c *call) meetServices(d dice) string {
 	c.callerPrivate, c.calleePrivate = d.oneIn(5), d.oneIn(5)
 	c.Callee.Diverted, c.Callee.Congested = d.reaction(), c.passes() == 1 && d.oneIn(3)
+	if c.to == nil && d.oneIn(2) {
+		c.Callee.Tariff = addOn
+	}
 	if c.to != nil && c.to.diverts != 0 {
 		c.destinations = append(c.destinations, c.run.transit)
 		if d.oneIn(2) {

@@ -31,6 +31,8 @@
 //     until that is congested.
 //   - A call is diverted when its PBX has a rule for what happened, and only
 //     then, with the right cause and target, and with a 181 only if so set.
+//   - Advice of charge goes only to a PBX that subscribes. Each answered call of
+//     its ends with a total, and every charge fits the clock and the add-ons.
 //
 // A call is excused from agreeing, but not from the checks on each message,
 // from the moment that the run records one of three facts:

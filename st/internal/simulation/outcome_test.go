@@ -125,6 +125,7 @@ var setupCauses = []cause{
 // dialogCauses are for a request inside a dialog.
 var dialogCauses = []cause{
 	{"BYE answered at once", parser.StatusOK, func(_ *call, x *agent.Exchange) bool { return x.Method == parser.BYE }},
+	{"tariff information taken by the node", parser.StatusOK, func(c *call, x *agent.Exchange) bool { return c.advised() && c.isAddOn(x) }},
 	{"dialog of a losing fork", parser.StatusTransactionDoesNotExist, func(_ *call, x *agent.Exchange) bool { return !won(x.Dialog) }},
 	{"request ahead of a diversion's target", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
 		return x.From == c.Caller && by(c.notified, x.Sent) && !slices.ContainsFunc(c.attempts, func(a *attempt) bool {

@@ -157,6 +157,7 @@ func (r *run) carry(p sim.Packet) []time.Duration {
 	if c != nil {
 		c.see(&s, r.weather.latency)
 		c.checkIdentities(&s)
+		c.checkAdvice(&s)
 	}
 	r.checkCounts()
 	r.trace.packet(c, &s)

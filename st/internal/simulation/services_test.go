@@ -38,6 +38,7 @@ type services struct {
 	oir, tir bool // permanent
 
 	preselects bool
+	advice     string // the services, as they are listed
 
 	diverts  reasons
 	target   string
@@ -56,6 +57,7 @@ func (d dice) newServices() services {
 	s.barsNuisance, s.barsPremium, s.rejectsAnonymous = d.oneIn(2), d.oneIn(2), d.oneIn(6)
 	s.oip, s.tip = oneOf(d, active, active, active, override, unsubscribed), oneOf(d, active, active, active, override, unsubscribed)
 	s.oir, s.tir, s.preselects = d.oneIn(4), d.oneIn(4), d.oneIn(3)
+	s.advice = oneOf(d, "", "", "", "end", "during", "setup, during, end")
 	if d.oneIn(2) {
 		s.diverts = reasons(d.IntN(int(unconditional)))
 		if d.oneIn(6) {
@@ -83,7 +85,7 @@ func (w *world) nodeServices() string {
 barring: {categories: {premium: {numbers: %q}}}
 carrier_select: {carriers: [{name: alpha, id: D011, domain: alpha.example}]}
 diversion: {notify_on_deflection: %v}
-`, premiumPrefix, w.notifiesDeflection)
+`, premiumPrefix, w.notifiesDeflection) + tariffs
 }
 
 func (s *services) writeServices(file *strings.Builder) {
@@ -102,6 +104,7 @@ func (s *services) writeServices(file *strings.Builder) {
 		only(s.oip != active, "oip: %s", s.oip), only(s.tip != active, "tip: %s", s.tip),
 		only(s.oir, "oir: {mode: permanent}"), only(s.tir, "tir: {mode: permanent}"))
 	section(file, "carrier", only(s.preselects, "preselect: {local: alpha, remote: alpha}"))
+	file.WriteString(only(s.advice != "", "advice_of_charge: [%s]\n", s.advice))
 
 	when := joined(only(s.diverts&onBusy != 0, "busy"), only(s.diverts&onNoAnswer != 0, "no_answer"), only(s.diverts&onNotReachable != 0, "not_reachable"))
 	rule := joined(fmt.Sprintf("target: %q, notify_caller: %v", national(s.target), s.notifies),

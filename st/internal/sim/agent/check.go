@@ -21,7 +21,7 @@ func (l *leg) checkNote(m *message) {
 	}
 	l.require(n.exchange.From.call == l.call, m, "it is from another call")
 	l.require(n.method == m.method && n.status == m.status, m, "it was sent with another method or status")
-	l.require(n.body == m.body, m, "it was sent with another body")
+	l.require(n.body == m.body || n.body == "" && m.method == parser.BYE && m.advises(), m, "it was sent with another body")
 	l.require(m.status != 0 == (n.exchange.From == l.party), m, "it has come back to its sender")
 }
 
@@ -39,7 +39,7 @@ func (l *leg) checkRequest(m *message) {
 		l.checkContact(m)
 		fallthrough
 	default:
-		l.require(m.note != nil, m, "the far end did not send it")
+		l.require(m.note != nil || m.method == parser.INFO && m.advises(), m, "the far end did not send it")
 	}
 }
 

@@ -200,8 +200,13 @@ func (d *Dialog) take(action Action, triesLeft int) {
 }
 
 func (d *Dialog) sendInfo(settle func(*message)) {
-	c := content{body: d.leg.unique("Signal=")}
-	c.add("Content-Type", "application/dtmf-relay")
+	c := content{body: d.Party.Tariff}
+	if c.body != "" {
+		c.add("Content-Type", "application/vnd.etsi.sci+xml")
+	} else {
+		c.body = d.leg.unique("Signal=")
+		c.add("Content-Type", "application/dtmf-relay")
+	}
 	d.send(parser.INFO, c, settle)
 }
 
@@ -232,7 +237,7 @@ func (d *Dialog) serve(t *server) {
 	switch m := t.request; {
 	case m.method == parser.BYE:
 		d.onBYE(t)
-	case m.note == nil:
+	case m.note == nil && !m.advises():
 		t.respond(parser.StatusNotImplemented, d, content{})
 	case m.method == parser.NOTIFY:
 		d.onNotify(t)

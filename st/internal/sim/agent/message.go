@@ -125,6 +125,11 @@ func (m *message) contact() string {
 	return uri
 }
 
+// AdviceType is that of advice of charge, which the node may send a party by itself (TS 24.647).
+const AdviceType = "application/vnd.etsi.aoc+xml"
+
+func (m *message) advises() bool { return m.get(parser.HeaderContentType) == AdviceType }
+
 func (m *message) hasCredentials() bool {
 	return m.get(parser.HeaderAuthorization) != "" || m.get(parser.HeaderProxyAuthorization) != ""
 }

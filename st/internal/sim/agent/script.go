@@ -26,6 +26,9 @@ type Script struct {
 	// Screened has a privacy service take Warning out of what the party gets (RFC 3323 §5.3).
 	Screened bool
 
+	// Tariff, if set, is the tariff information that each of the party's INFOs has (TS 29.658).
+	Tariff string
+
 	// Reliable is support for RFC 3262, and Timer for RFC 4028.
 	Reliable, Timer bool
 	// Interval is the session interval in seconds that a caller asks for, or the least that a callee takes.
