@@ -99,7 +99,13 @@ func (t *Table) view(r *record) Dialog {
 }
 
 // Get returns a dialog's state.
-func (t *Table) Get(id ID) Dialog { return t.view(t.record(id)) }
+// ID 0 stands for one that is not established.
+func (t *Table) Get(id ID) Dialog {
+	if id == 0 {
+		return Dialog{}
+	}
+	return t.view(t.record(id))
+}
 
 // Owner returns a dialog's owner.
 func (t *Table) Owner(id ID) Owner { return t.record(id).owner }

@@ -15,7 +15,11 @@ func (e *Engine) onACK(ack *parser.Message) {
 	b, from := e.bridgeOf(id)
 	c := e.calls.Get(b.call)
 	if r := e.openInvite(c); r != nil && r.answered && r.from == from && r.inSeq == ack.CSeq {
-		e.closeInvite(c, r, ack)
+		if r.own.open {
+			e.onOwnACK(c, r, ack)
+		} else {
+			e.closeInvite(c, r, ack)
+		}
 		e.reap(c)
 	}
 }

@@ -65,15 +65,21 @@ func (e *Engine) Probe(now time.Time, model *parser.Message, done func(parser.St
 
 // probe returns the names that it gave the request, good until e.value is next used.
 func (e *Engine) probe(model *parser.Message, done func(parser.Status)) dialog.Opening {
-	mint := e.txns.Mint()
-	e.value = parser.AffinityOf(model.CallID).Steer(mint.Random().Append(mint.Random().Append(e.value[:0])))
-	opening := dialog.Opening{CallID: e.value, Tag: mint.Random(), Seq: 1}
+	opening := e.nameOwnRequest(model)
 	id := e.dialogs.Open(model, opening)
 	defer e.dialogs.Close(id)
 	h, r := e.relays.New()
 	r.self, e.probes[h] = h, done
-	e.txns.Send(e.newRequest(id, model.Method, 1, model), txn.Owner(h))
+	e.txns.Send(e.newRequest(id, model.Method, opening.Seq, model), txn.Owner(h))
 	return opening
+}
+
+const firstOwnSeq = 1
+
+func (e *Engine) nameOwnRequest(model *parser.Message) dialog.Opening {
+	mint := e.txns.Mint()
+	e.value = parser.AffinityOf(model.CallID).Steer(mint.Random().Append(mint.Random().Append(e.value[:0])))
+	return dialog.Opening{CallID: e.value, Tag: mint.Random(), Seq: firstOwnSeq}
 }
 
 func (e *Engine) endProbe(r *relay, status parser.Status) {

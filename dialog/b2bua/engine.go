@@ -71,6 +71,7 @@ type Engine struct {
 	sweep   sweep
 	probes  map[slab.Handle]func(parser.Status)
 	polls   polls
+	placed  placedCalls
 	mark    refusalMark
 	counts  Counts
 

@@ -51,6 +51,17 @@ func (e *Engine) askCross(c *call, crossing Crossing) (refusal *Refusal) {
 	return e.policy.Cross(Call{e, c}, crossing)
 }
 
+func (e *Engine) askHeard(c *call, req *parser.Message) (refusal *Refusal) {
+	defer func() {
+		if refusal == internalError {
+			c.panicked = true
+			e.arm(c)
+		}
+	}()
+	defer e.contain(&refusal)
+	return e.policy.Heard(Call{e, c}, req, sessionDescription(req))
+}
+
 func (e *Engine) askFailed(c *call, failure Failure) (refusal *Refusal) {
 	defer e.contain(&refusal)
 	return e.policy.Failed(Call{e, c}, failure)

@@ -17,7 +17,9 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 		id, forms = e.dialogFromNotify(a), true
 	}
 	if id == 0 {
-		e.refuseStatelessly(a, noDialog)
+		if !e.servePlaced(a) {
+			e.refuseStatelessly(a, noDialog)
+		}
 		return
 	}
 	b, from := e.bridgeOf(id)
@@ -29,6 +31,8 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 		e.onBYE(c, b, from, a)
 	case e.transactionsFull() && !c.limits.Exempt: // a repeat is then out of order, and fails as well
 		e.refuseStatelessly(a, tooManyOpen)
+	case c.parked() && e.ownRelay(c) != nil:
+		e.onOwnRequest(c, e.ownRelay(c), b, a)
 	default:
 		if refusal := e.checkInDialog(c, b, from, req); refusal != nil {
 			e.refuse(e.txns.Serve(a, 0), refusal)

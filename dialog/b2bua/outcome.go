@@ -87,13 +87,18 @@ func (e *Engine) attemptFailed(c *call, failure Failure) {
 	c.mayRedial = true
 	refusal := e.askFailed(c, failure)
 	c.mayRedial = false
-	switch redialled := c.bridges != 0; {
+	redialled := c.bridges != 0
+	if redialled { // even if the new attempt is refused
+		e.refuseEarlyRequests(c)
+	}
+	switch {
 	case refusal != nil:
 		e.refuseSetup(c, Refused, refusal)
 	case redialled && c.attempts == maxAttempts:
 		e.refuseSetup(c, Refused, tooManyAttempts)
+	case redialled && c.parked():
+		e.wait(c)
 	case redialled:
-		e.refuseEarlyRequests(c)
 		e.dial(c, r, &e.stored)
 	case failure.Kind != Rejected:
 		e.refuseSetup(c, Refused, standard)
@@ -136,6 +141,10 @@ func (e *Engine) refuseSetup(c *call, why Ending, refusal *Refusal) {
 		why = Panicked
 	}
 	r := e.relays.Get(c.setup)
+	if r.own.open && r.answered {
+		e.refuseAnswered(c, r, why, refusal)
+		return
+	}
 	e.abandonAttempt(c, r, e.reasonFor(refusal))
 	e.respondOwn(c, r, e.refusalResponse(refusal, e.txns.Flow(r.server)))
 	e.closeRelay(c, r)
@@ -145,6 +154,11 @@ func (e *Engine) refuseSetup(c *call, why Ending, refusal *Refusal) {
 // cancelSetup ends a call that the caller has given up (RFC 3261 §9.2).
 func (e *Engine) cancelSetup(c *call, cancelHeaders []byte) {
 	r := e.relays.Get(c.setup)
+	if r.own.open && r.answered {
+		e.closeOwn(c, r)
+		e.end(c, Cancelled)
+		return
+	}
 	e.respondOwn(c, r, e.newResponse(parser.StatusRequestTerminated))
 	e.abandonAttempt(c, r, cancelHeaders)
 	e.closeRelay(c, r)

@@ -48,9 +48,9 @@ type routing struct {
 // Park makes the call wait once Route has returned nil, so that slow work can be
 // done off the loop. After [Engine.Unpark] or the limit, Route is called again
 // with the request as it came. Meanwhile the call may be cancelled or cleared.
-// Outside Route it does nothing.
+// It may also follow [Call.Redial]. At any other time it does nothing.
 func (c Call) Park(limit time.Duration) {
-	if c.c.routing.open {
+	if c.c.routing.open || c.c.mayRedial && c.c.bridges != 0 {
 		c.c.routing.disposal, c.c.setupEnds = parked, c.e.now.Add(max(limit, 0))
 	}
 }
@@ -75,10 +75,18 @@ func (c Call) Accept() {
 // It must not be called from a method of the policy.
 func (e *Engine) Unpark(now time.Time, ticket Ticket) {
 	e.setTime(now)
-	if c := e.calls.Get(ticket.call); c != nil && c.parked() && c.routing.round == ticket.round {
+	if c := e.waiting(ticket); c != nil {
 		e.wake(c, Unparked)
 		e.reap(c)
 	}
+}
+
+// waiting returns nil if the wait is over.
+func (e *Engine) waiting(ticket Ticket) *call {
+	if c := e.calls.Get(ticket.call); c != nil && c.parked() && c.routing.round == ticket.round {
+		return c
+	}
+	return nil
 }
 
 func (c *call) parked() bool { return c.phase == settingUp && c.routing.disposal == parked }
@@ -88,7 +96,11 @@ func (e *Engine) wake(c *call, why Wakeup) {
 	_ = req.Parse(e.texts.Bytes(c.request)) // it parsed before
 	e.takeOwnRoute(req)
 	c.routing.wakeup = why
-	e.route(c, e.relays.Get(c.setup), req)
+	r := e.relays.Get(c.setup)
+	if r.own.open && !r.answered {
+		e.leaveEarlyDialog(c, r, req)
+	}
+	e.route(c, r, req)
 }
 
 // route does with the initial request what the policy says.
@@ -101,6 +113,8 @@ func (e *Engine) route(c *call, r *relay, req *parser.Message) {
 		e.refuseSetup(c, Refused, refusal)
 	case disposal == sendOn && isForPolicy(c.method):
 		e.refuseSetup(c, Refused, methodNotAllowed)
+	case disposal == sendOn && r.answered:
+		e.refuseSetup(c, Refused, answeredHere)
 	case disposal == sendOn:
 		e.dial(c, r, req)
 	case disposal == accepted:
@@ -108,12 +122,19 @@ func (e *Engine) route(c *call, r *relay, req *parser.Message) {
 		e.closeRelay(c, r)
 		c.answered = true
 		e.end(c, Completed)
-	case c.routing.round == maxAttempts:
-		e.refuseSetup(c, Refused, tooManyAttempts)
 	default:
-		c.routing.round++
-		e.arm(c)
+		e.wait(c)
 	}
+}
+
+// wait begins the wait that Park has asked for.
+func (e *Engine) wait(c *call) {
+	if c.routing.round == maxAttempts {
+		e.refuseSetup(c, Refused, tooManyAttempts)
+		return
+	}
+	c.routing.round++
+	e.arm(c)
 }
 
 // isForPolicy reports whether a method is one that the engine cannot relay, but a policy may answer.

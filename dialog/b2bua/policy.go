@@ -40,8 +40,13 @@ type Policy interface {
 	// caller learns of the failure.
 	Failed(call Call, failure Failure) *Refusal
 
+	// Heard is told of a PRACK, ACK or UPDATE in the dialog of [Engine.AnswerParked],
+	// with its SDP if it has any. A refusal fails only an UPDATE.
+	Heard(call Call, req *parser.Message, description []byte) *Refusal
+
 	// Annotate may append header lines to a response of our own to the initial
-	// request: a refusal, a 487, or one from [Call.Progress] or [Call.Accept].
+	// request: a refusal, a 487, or one from [Call.Progress], [Call.Accept] or
+	// [Engine.AnswerParked].
 	Annotate(call Call, status parser.Status, headers []byte) []byte
 
 	// Reminded follows [Call.Remind].
@@ -82,6 +87,9 @@ func (Transparent) Cross(Call, Crossing) *Refusal { return nil }
 
 // Failed implements [Policy].
 func (Transparent) Failed(Call, Failure) *Refusal { return nil }
+
+// Heard implements [Policy].
+func (Transparent) Heard(Call, *parser.Message, []byte) *Refusal { return nil }
 
 // Annotate implements [Policy].
 func (Transparent) Annotate(_ Call, _ parser.Status, headers []byte) []byte { return headers }

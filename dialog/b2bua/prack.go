@@ -30,8 +30,7 @@ func (e *Engine) mapRSeq(r *relay, b *bridge, resp *parser.Message) (rseq uint32
 	}
 	m := &b.reliable
 	if m.invite != r.self {
-		ours := uint32(e.txns.Mint().Random()%(1<<30)) + 1 // RFC 3262 §3
-		*m = reliableResponses{invite: r.self, inSeq: r.inSeq, outSeq: r.outSeq, theirs: theirs, ours: ours, sender: r.from}
+		*m = reliableResponses{invite: r.self, inSeq: r.inSeq, outSeq: r.outSeq, theirs: theirs, ours: e.firstRSeq(), sender: r.from}
 	}
 	switch nth := theirs - m.theirs; {
 	case nth == m.sent:
@@ -45,6 +44,9 @@ func (e *Engine) mapRSeq(r *relay, b *bridge, resp *parser.Message) (rseq uint32
 	r.repeating = b.self
 	return m.ours + m.sent - 1, true
 }
+
+// firstRSeq follows RFC 3262 §3.
+func (e *Engine) firstRSeq() uint32 { return uint32(e.txns.Mint().Random()%(1<<30)) + 1 }
 
 // parseRAck returns which of the responses a PRACK is for, counting from 0.
 func (m *reliableResponses) parseRAck(prack *parser.Message) (nth uint32, ok bool) {

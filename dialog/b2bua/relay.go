@@ -19,6 +19,7 @@ type relay struct {
 
 	target  slab.Text // the sender's new Contact, which holds if the request succeeds (RFC 6141 §4.6)
 	decline slab.Text // an answer to the offer in a 2xx, in case we must send the ACK ourselves
+	own     ownDialog
 
 	inSeq, outSeq uint32
 	timer         timerRequest
@@ -72,6 +73,7 @@ func (e *Engine) closeRelay(c *call, r *relay) {
 	}
 	e.texts.Free(&r.target)
 	e.texts.Free(&r.decline)
+	e.texts.Free(&r.own.text)
 	e.relays.Free(r.self)
 }
 
@@ -88,7 +90,7 @@ func (e *Engine) openInvite(c *call) *relay {
 // transaction is owned by a relay.
 type transactionUser Engine
 
-// relayOf returns nil if the relay has been closed. A probe has no call.
+// relayOf returns nil if the relay has been closed. A probe or a placed INVITE has no call.
 func (u *transactionUser) relayOf(owner txn.Owner) (*Engine, *call, *relay) {
 	e := (*Engine)(u)
 	r := e.relays.Get(slab.Handle(owner))
@@ -104,6 +106,9 @@ func (u *transactionUser) Response(owner txn.Owner, resp *parser.Message, from p
 	case r == nil || resp.Status == parser.StatusTrying:
 		return
 	case resp.Status.Provisional() && r.method != parser.INVITE: // RFC 4320 §4.1
+		return
+	case c == nil && r.method == parser.INVITE:
+		e.placed.byRelay[r.self].onResponse(resp, from)
 		return
 	case c == nil:
 		e.endProbe(r, resp.Status)
@@ -122,6 +127,9 @@ func (u *transactionUser) Failed(owner txn.Owner, cause txn.Failure) {
 	e, c, r := u.relayOf(owner)
 	switch {
 	case r == nil:
+		return
+	case c == nil && r.method == parser.INVITE:
+		e.placed.byRelay[r.self].end(0)
 		return
 	case c == nil:
 		e.endProbe(r, 0)
@@ -155,6 +163,8 @@ func (u *transactionUser) Deserted(owner txn.Owner) {
 	switch {
 	case r == nil:
 		return
+	case r.answered && r.own.open:
+		e.onOwnACK(c, r, nil)
 	case r.answered:
 		e.closeInvite(c, r, nil)
 		e.terminate(c, NoACK, nil)
