@@ -70,6 +70,7 @@ func (n *Node) review() {
 	n.logState()
 	n.profiles.review(n.alarms)
 	n.hss.review(n.alarms)
+	n.records.review(n.alarms)
 	if n.state.Config().PBXs != n.probed { // once for any number of changes, since the prober walks every PBX
 		n.reprobe()
 	}

@@ -13,30 +13,21 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
-// hssLink is the node's Diameter identity and its cache of the HSS. It is zero with any other source.
+// hssLink is the node's cache of the HSS. It is zero with any other source.
 type hssLink struct {
-	diameter *diameter.Node
-	cache    *hss.Cache
+	cache *hss.Cache
 }
 
 // openHSS connects to nothing yet.
 func (n *Node) openHSS(tokens *store.DB) (_ store.Source, err error) {
-	settings := n.started.Diameter
 	link := &n.hss
-	link.diameter, err = diameter.NewNode(diameter.Config{
-		Identity: diameter.Identity{Host: string(settings.Host), Realm: string(settings.Realm)},
-		TLS:      settings.TLS.Config, Watchdog: settings.Watchdog, Log: n.log,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("diameter: %w", err)
-	}
 	link.cache, err = hss.Open(hss.Options{
-		Node: n.state, Diameter: link.diameter, DataDir: string(n.dataDir), Tokens: tokens, Wake: n.wake, Log: n.log,
+		Node: n.state, Diameter: n.diameter, DataDir: string(n.dataDir), Tokens: tokens, Wake: n.wake, Log: n.log,
 	})
 	if err != nil {
 		return nil, err
 	}
-	return hssSource{link.cache, link.diameter}, nil
+	return hssSource{link.cache, n.diameter}, nil
 }
 
 // hssSource is a cache that takes leave of its peers when it is closed.
@@ -73,12 +64,6 @@ func (l hssLink) withIndex(pbxs store.Store) store.Store {
 		return pbxs
 	}
 	return cachedStore{pbxs, l.cache}
-}
-
-func (l hssLink) connect() {
-	if l.cache != nil {
-		l.diameter.Start()
-	}
 }
 
 func (l hssLink) run(ctx context.Context) {

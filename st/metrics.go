@@ -22,6 +22,7 @@ func (n *Node) collectMetrics(page *admin.Page) error {
 	n.registrationMetrics(page)
 	n.profiles.metrics(page)
 	n.hss.metrics(page)
+	n.records.metrics(page)
 	n.transportMetrics(page)
 	return n.shardMetrics(page)
 }

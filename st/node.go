@@ -18,6 +18,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
+	"github.com/trunkline-sip/trunkline/st/internal/diameter"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/probe"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
@@ -45,7 +46,9 @@ type Node struct {
 	started   *config.Node // without its PBXs
 	state     *state.Node
 	profiles  profiles
+	diameter  *diameter.Node // nil with no peers
 	hss       hssLink
+	records   recording
 	alarms    *alarm.Board
 	panics    *panicLog
 	sip       *transport.Server
@@ -79,20 +82,26 @@ func Start(cfg *Config, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := n.openDiameter(); err != nil {
+		return nil, err
+	}
 	if n.profiles, err = openProfiles(n.dataDir, n.state, n.openHSS); err != nil {
 		return nil, err
 	}
+	if err := n.openRecorder(); err != nil {
+		return nil, errors.Join(err, n.profiles.close())
+	}
 	n.registrar = n.newRegistrar()
 	if n.sip, err = transport.Listen(n.transportConfig(), n.newShard); err != nil {
-		return nil, errors.Join(withBindAdvice(err, "sip.listen"), n.profiles.close())
+		return nil, errors.Join(withBindAdvice(err, "sip.listen"), n.closePeers(), n.profiles.close())
 	}
 	n.prober = probe.New(n.state, n.sendProbe, log)
 	n.logged, n.probed = n.state.Administrative(), n.state.Config().PBXs
 	if err := n.openAdmin(listener); err != nil {
-		return nil, errors.Join(err, n.sip.Close(), n.profiles.close())
+		return nil, errors.Join(err, n.sip.Close(), n.closePeers(), n.profiles.close())
 	}
 	n.logStart()
-	n.hss.connect()
+	n.startPeers()
 
 	var ctx context.Context
 	ctx, n.stopWorkers = context.WithCancel(context.Background())
@@ -224,7 +233,7 @@ func (n *Node) release() error {
 	n.clearBeforeStop()
 	n.dataDir.ForgetAddress(n.admin.Addr())
 	n.admin.Close()
-	err := errors.Join(n.sip.Close(), n.profiles.close())
+	err := errors.Join(n.sip.Close(), n.closePeers(), n.profiles.close())
 	n.log.Info("node stopped")
 	return err
 }

@@ -24,6 +24,7 @@ func (n *Node) newShard(loop *transport.Loop) transport.Handler {
 	settings.OnPanic = n.panics.report
 	s := &shard{loop: loop, policy: chain.NewPolicy(n.state)}
 	s.policy.Connect(loop.Index(), chain.Workers{Profiles: n.hss.source(), Registrar: n.registrar.Registrar})
+	n.records.connect(s.policy)
 	s.Engine = b2bua.NewEngine(settings, loop, s.policy)
 	n.shards = append(n.shards, s)
 	return s

@@ -36,6 +36,12 @@ var (
 
 	HSSUnavailable     = declare("hss_unavailable", Major)
 	HSSDocumentInvalid = declare("hss_document_invalid", Major)
+
+	CDFUnavailable           = declare("cdf_unavailable", Major)
+	DetailsServerUnavailable = declare("details_server_unavailable", Major)
+	SpoolFull                = declare("spool_full", Critical)
+	RecordsLost              = declare("records_lost", Major)
+	RecordsRejected          = declare("records_rejected", Major)
 )
 
 var kinds []Kind

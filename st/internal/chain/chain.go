@@ -55,10 +55,12 @@ var (
 		{(*Policy).barOutgoing, retries},
 		{(*Policy).applyCarrierDomain, retries},
 		{(*Policy).restrictCaller, always},
+		{(*Policy).stampVector, always},
 	}
 
 	// screeningSteps refuse a terminating call for good.
 	screeningSteps = []step{
+		{(*Policy).captureCaller, 0},
 		{(*Policy).barIncoming, 0},
 	}
 	// placingSteps find a terminating call room and a route. One that they refuse may be diverted.
@@ -69,6 +71,7 @@ var (
 	}
 	// deliverySteps make the edits for the PBX's eyes. They come last, so that a diverted call has none.
 	deliverySteps = []step{
+		{(*Policy).stampVector, retries},
 		{(*Policy).breakIn, retries},
 		{(*Policy).presentCaller, retries},
 		{(*Policy).applyToPBXRules, retries},
@@ -76,6 +79,7 @@ var (
 	}
 
 	divertedSteps = []step{
+		{(*Policy).stampVector, retries},
 		{(*Policy).makePublic, retries},
 		{(*Policy).takeCarrierCode, retries},
 		{(*Policy).normalize, retries},
@@ -86,6 +90,8 @@ var (
 	}
 	// chainedSteps take their place where the S-CSCF will invoke the originating services.
 	chainedSteps = []step{
+		{(*Policy).stampVector, retries},
+		{(*Policy).leaveLegToCore, retries},
 		{(*Policy).makePublic, retries},
 	}
 )

@@ -6,6 +6,7 @@ import (
 
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/charging"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/registrar"
@@ -33,6 +34,7 @@ type Policy struct {
 
 	shard   int
 	workers Workers
+	records recordSettings
 
 	// current is the call at hand.
 	current b2bua.Call
@@ -67,6 +69,8 @@ type call struct {
 	admission admissionState
 	identity  identityState
 	wait      waitState
+	charging  charging.Call
+	chained   bool // its diverted leg goes back to the S-CSCF
 	private   bool // private network traffic (RFC 7316)
 	advised   bool // it has a meter for advice of charge
 
@@ -132,6 +136,8 @@ func (p *Policy) Screen(a b2bua.Arrival) *b2bua.Refusal {
 		refusal = shuttingDown
 	case a.Request.Method == parser.INVITE && p.node.Calls() >= p.node.Config().Limits.Calls:
 		refusal = callLimit
+	case a.Request.Method == parser.INVITE && p.cannotCharge():
+		refusal = chargingFull
 	}
 	if refusal != nil && p.Urgent(a) {
 		return nil
@@ -171,7 +177,8 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	}
 	refusal := p.prepare(c, req)
 	if refusal == nil && !c.wait.parked {
-		refusal = p.attempt(c, req)
+		p.beginCharging(c, req)
+		refusal = p.chargedAttempt(c, req)
 	}
 	if refusal == nil && req.Method == parser.INVITE && !c.counted {
 		c.counted = true
@@ -202,6 +209,7 @@ func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
 	if crossing.Setup && m.Method == parser.INVITE && m.Status.Success() {
 		p.sheet.Inc(callsAnswered[c.arrivedAs()])
 	}
+	p.chargeBefore(c, crossing)
 	if c.pbx == nil {
 		return nil
 	}
@@ -210,12 +218,14 @@ func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
 			return refusal
 		}
 	}
+	p.chargeAfter(c, crossing)
 	return nil
 }
 
 // Annotate implements [b2bua.Policy].
 func (p *Policy) Annotate(sip b2bua.Call, status parser.Status, headers []byte) []byte {
 	c := p.enter(sip)
+	c.charging.Responded(status)
 	if status == parser.StatusOK && c.registration != nil {
 		return append(headers, c.registration.Headers...)
 	}
@@ -233,11 +243,11 @@ func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 	for _, step := range failureSteps {
 		if step(p, c, failure) {
 			c.retrying = true
-			return p.attempt(c, sip.Redial())
+			return p.chargedAttempt(c, sip.Redial())
 		}
 	}
 	if p.divertsOnFailure(c, failure) {
-		return p.divert(c, sip.Redial())
+		return p.chargedDiversion(c, sip.Redial())
 	}
 	return nil
 }
@@ -248,6 +258,7 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 	if sip.Method() == parser.INVITE {
 		p.sheet.Inc(callsEnded[why])
 	}
+	p.endCharging(c, why)
 	c.release()
 	c.registration = nil
 	p.endDiversion(c)

@@ -147,9 +147,10 @@ func (t *Tap) Routed(c *Call, req *parser.Message, a *Attempt) {
 	t.putDetail(&e, forOutcomes)
 }
 
-// Responded notes a response of the node's own to the INVITE.
+// Responded notes a response of the node's own to the INVITE. A refusal stands even if
+// the caller gives up while it is being announced.
 func (c *Call) Responded(status parser.Status) {
-	if status.Failure() {
+	if status.Failure() && !c.status.Failure() {
 		c.status = status
 	}
 }

@@ -42,6 +42,19 @@ func defaultDiameter() Diameter {
 	return Diameter{Watchdog: 30 * time.Second, RequestTimeout: time.Second}
 }
 
+func (n *Node) loadDiameter(f files, doc *yamlfile.Document) {
+	peers := slices.Concat(n.Charging.Peers, n.MCID.Peers)
+	switch {
+	case n.Profiles.Source == SourceHSS:
+		n.Diameter.load(f, doc, append(peers, n.HSS.Peers...))
+	case len(peers) > 0:
+		n.Diameter.load(f, doc, peers)
+	case slices.ContainsFunc([]string{"profiles.source", "charging.peers", "mcid.peers"}, doc.Refused):
+	case len(yamlfile.Changed(new(defaultDiameter()), &n.Diameter)) > 0:
+		doc.Errorf("diameter", `is read only with "source: hss" in profiles, charging.peers or mcid.peers; write one of them, or remove this section`)
+	}
+}
+
 // load checks the section for the peers of all applications, and reads its files.
 func (d *Diameter) load(f files, doc *yamlfile.Document, peers []diameter.Address) {
 	if d.Host == "" {

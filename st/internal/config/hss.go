@@ -36,13 +36,12 @@ func DefaultHSS() HSS {
 	}
 }
 
-func (n *Node) loadHSS(f files, doc *yamlfile.Document) {
+func (n *Node) checkHSS(doc *yamlfile.Document) {
 	if n.Profiles.Source != SourceHSS {
 		n.refuseUnusedHSS(doc)
 		return
 	}
 	h := &n.HSS
-	n.Diameter.load(f, doc, h.Peers)
 	checkDiameterPeers(doc, "hss.peers", h.Peers)
 	if err := sh.CheckIndication(h.ServiceIndication); err != nil {
 		doc.Errorf("hss.service_indication", "%v", err)
@@ -58,9 +57,6 @@ func (n *Node) refuseUnusedHSS(doc *yamlfile.Document) {
 	const cause = `is read only with "source: hss"; write that in profiles, or remove this section`
 	if doc.Refused("profiles.source") {
 		return
-	}
-	if len(yamlfile.Changed(new(defaultDiameter()), &n.Diameter)) > 0 {
-		doc.Errorf("diameter", cause)
 	}
 	if len(yamlfile.Changed(new(DefaultHSS()), &n.HSS)) > 0 {
 		doc.Errorf("hss", cause)

@@ -27,6 +27,8 @@ type Node struct {
 	Profiles Profiles `yaml:"profiles"`
 	Diameter Diameter `yaml:"diameter"`
 	HSS      HSS      `yaml:"hss"`
+	Charging Charging `yaml:"charging"`
+	MCID     MCID     `yaml:"mcid"`
 	Routing  Routing  `yaml:"routing"`
 	pbx.Services
 
@@ -138,6 +140,8 @@ func defaults() *Node {
 		Services: pbx.DefaultServices(),
 		Diameter: defaultDiameter(),
 		HSS:      DefaultHSS(),
+		Charging: defaultCharging(),
+		MCID:     defaultMCID(),
 		SIP: SIP{
 			TrustedPeers:   []netip.Prefix{netip.MustParsePrefix("127.0.0.0/8"), netip.MustParsePrefix("::1/128")},
 			T1:             500 * time.Millisecond,

@@ -77,7 +77,7 @@ func (n *Node) NewClient(config ClientConfig) (*Client, error) {
 		return nil, err
 	case n.started:
 		return nil, errors.New("the Diameter node has already started")
-	case n.local.services[id] != nil:
+	case n.local.services[id] != nil && !config.Application.Accounting: // in which peers ask nothing, so each client may have its own
 		return nil, fmt.Errorf("application %d already has a client", id)
 	}
 	c := newClient(n.local, config)

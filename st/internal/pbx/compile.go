@@ -30,7 +30,7 @@ type compiler struct {
 // errors, the profile holds only the parts that were right: it must serve no
 // call, but NewIndex can still find its conflicts with other PBXs.
 func Compile(doc *Document, nodeDomain string, services *Services) (*Profile, yamlfile.Errors) {
-	c := compiler{Profile: &Profile{Blocked: doc.Blocked, Trusted: doc.Trusted, CallsPerSecond: doc.CallsPerSecond, State: new(State)}}
+	c := compiler{Profile: &Profile{Blocked: doc.Blocked, Trusted: doc.Trusted, MCID: doc.MCID, CallsPerSecond: doc.CallsPerSecond, State: new(State)}}
 	c.ID = c.id("id", doc.ID)
 	c.Dynamic = c.choice("mode", doc.Mode, "static", "dynamic") != 0
 	c.CallerIdentity = CallerIdentity(c.choice("caller_identity", doc.CallerIdentity, "replace", "reject", "trust"))

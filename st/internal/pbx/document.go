@@ -33,6 +33,7 @@ type Document struct {
 	Headers        HeadersDocument `yaml:"headers"`
 	Routes         []RouteDocument `yaml:"routes"`
 	Trusted        bool            `yaml:"trusted"`
+	MCID           bool            `yaml:"mcid"`
 
 	Home         numbering.Document    `yaml:"numbering"`
 	Admission    admission.Document    `yaml:"admission"`

@@ -44,6 +44,7 @@ type Profile struct {
 	Routes         []Route
 	State          *State
 	Trusted        bool // with identities that are to be withheld (RFC 3325 §5)
+	MCID           bool // the details of calls to it are captured
 
 	Home         numbering.Profile
 	Admission    admission.Profile

@@ -12,6 +12,7 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/charging"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/park"
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
@@ -49,10 +50,13 @@ type Lab struct {
 	Core, PBX, Transit *Peer
 	// WorkerDelay is how long the registrar takes to get to a job.
 	WorkerDelay time.Duration
+	// InterimInterval is what the CDF asks for.
+	InterimInterval time.Duration
 
 	policies []*chain.Policy
 	workers  chain.Workers
 	peers    []*Peer
+	books    books
 	serial   int
 }
 
@@ -77,6 +81,7 @@ func NewLab(t testing.TB, node, pbxs string) *Lab {
 func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.Policy) *Lab {
 	l := &Lab{T: t, State: state.New(cfg, sim.Epoch)}
 	shared := new(b2bua.Shared)
+	l.books.ledger = charging.NewLedger(labRun, l.books.keep)
 	l.Network = sim.NewNetwork(shards, func(shard int, net b2bua.Network) *b2bua.Engine {
 		policy, settings := chain.NewPolicy(l.State), chain.EngineConfig(cfg)
 		l.policies = append(l.policies, policy)
@@ -86,7 +91,7 @@ func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.P
 				t.Errorf("panic in a service: %v\n%s", value, stack)
 			}
 		}
-		return b2bua.NewEngine(settings, net, wrap(policy))
+		return b2bua.NewEngine(settings, net, l.books.connect(policy, wrap(policy), cfg))
 	})
 	l.Core, l.PBX, l.Transit = l.Peer(parser.UDP, "127.0.0.1:5070"), l.Peer(parser.UDP, "127.0.0.1:5080"), l.Peer(parser.UDP, "127.0.0.1:5090")
 	l.workers.Registrar = l.newRegistrar()
@@ -169,5 +174,8 @@ func (l *Lab) finish() {
 	l.Run(25 * time.Hour)
 	if usage := l.Usage(); usage != (b2bua.Usage{}) || l.State.Calls() != 0 {
 		l.T.Errorf("the node still has %d calls, and holds %+v", l.State.Calls(), usage)
+	}
+	if open := l.OpenLegs(); open != 0 {
+		l.T.Errorf("the charging of %d legs is still open", open)
 	}
 }
