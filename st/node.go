@@ -56,6 +56,7 @@ type Node struct {
 	shared    b2bua.Shared
 	prober    *probe.Prober
 	registrar registrarWorker
+	announcer announcer
 	admin     *admin.Server
 
 	reloading sync.Mutex
@@ -70,7 +71,7 @@ type Node struct {
 }
 
 // Start binds the listeners and serves until [Node.Close].
-func Start(cfg *Config, opts Options) (*Node, error) {
+func Start(cfg *Config, opts Options) (_ *Node, failure error) {
 	log := cmp.Or(opts.Logger, slog.Default())
 	started := *cfg.node
 	started.PBXs, started.Written = nil, nil // so that a reload frees them
@@ -82,6 +83,14 @@ func Start(cfg *Config, opts Options) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
+	if err := n.openAnnouncer(); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if failure != nil {
+			n.announcer.closeSocket()
+		}
+	}()
 	if err := n.openDiameter(); err != nil {
 		return nil, err
 	}
@@ -102,6 +111,7 @@ func Start(cfg *Config, opts Options) (*Node, error) {
 	}
 	n.logStart()
 	n.startPeers()
+	n.announcer.start(n.started.Announcements.Server.H248)
 
 	var ctx context.Context
 	ctx, n.stopWorkers = context.WithCancel(context.Background())
@@ -231,6 +241,7 @@ func (n *Node) release() error {
 	n.stopWorkers()
 	n.workers.Wait()
 	n.clearBeforeStop()
+	n.announcer.stop()
 	n.dataDir.ForgetAddress(n.admin.Addr())
 	n.admin.Close()
 	err := errors.Join(n.sip.Close(), n.closePeers(), n.profiles.close())

@@ -23,7 +23,7 @@ func (n *Node) newShard(loop *transport.Loop) transport.Handler {
 	settings.Shared = &n.shared
 	settings.OnPanic = n.panics.report
 	s := &shard{loop: loop, policy: chain.NewPolicy(n.state)}
-	s.policy.Connect(loop.Index(), chain.Workers{Profiles: n.hss.source(), Registrar: n.registrar.Registrar})
+	s.policy.Connect(loop.Index(), chain.Workers{Profiles: n.hss.source(), Registrar: n.registrar.Registrar, Player: n.announcer.player})
 	n.records.connect(s.policy)
 	s.Engine = b2bua.NewEngine(settings, loop, s.policy)
 	n.shards = append(n.shards, s)

@@ -42,6 +42,8 @@ var (
 	SpoolFull                = declare("spool_full", Critical)
 	RecordsLost              = declare("records_lost", Major)
 	RecordsRejected          = declare("records_rejected", Major)
+
+	MediaServerFailed = declare("media_server_failed", Major)
 )
 
 var kinds []Kind

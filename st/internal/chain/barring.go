@@ -24,6 +24,7 @@ func (p *Policy) barringRequest(c *call, m *parser.Message) barring.Request {
 // enforce counts on any attempt of a leg, since a barred one is its last.
 func (p *Policy) enforce(decision barring.Decision, barred tally.Counter) *b2bua.Refusal {
 	if decision.Bars() {
+		p.announcing.barred = decision
 		p.sheet.Inc(barred)
 	}
 	return decision.Refusal

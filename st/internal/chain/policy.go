@@ -6,6 +6,7 @@ import (
 
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/announce"
 	"github.com/trunkline-sip/trunkline/st/internal/charging"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
@@ -40,15 +41,16 @@ type Policy struct {
 	current b2bua.Call
 
 	// Scratch space.
-	callerID  callerid.Checker
-	address   parser.Address
-	contact   *pbx.Binding // of the dynamic route that has just been chosen
-	text      []byte
-	numbers   numberScratch
-	barring   barringScratch
-	identity  identityScratch
-	diversion diversionScratch
-	advice    adviceScratch
+	callerID   callerid.Checker
+	address    parser.Address
+	contact    *pbx.Binding // of the dynamic route that has just been chosen
+	text       []byte
+	numbers    numberScratch
+	barring    barringScratch
+	identity   identityScratch
+	diversion  diversionScratch
+	announcing announcementScratch
+	advice     adviceScratch
 }
 
 // call is what the services keep for one call.
@@ -59,6 +61,7 @@ type call struct {
 	route  *pbx.Route   // of a terminating call
 
 	registration *registrar.Result // of a REGISTER, once it is with the registrar
+	play         *announce.Play    // while the caller is being played an announcement
 
 	target uint64 // a hash of the Request-URI as it came
 	tried  route.Set
@@ -87,6 +90,8 @@ type Workers struct {
 	Profiles Source
 	// Registrar is needed for dynamic PBXs.
 	Registrar *registrar.Registrar
+	// Player is nil if there is no media server.
+	Player *announce.Player
 }
 
 // Connect gives the policy its workers, and the number of the shard on which
@@ -166,6 +171,9 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	if sip.Wakeup() == b2bua.Arrived {
 		*c = call{}
 	}
+	if c.play != nil {
+		return p.afterAnnouncement(c, req)
+	}
 	// No service has run for a call that was parked, so it starts afresh with the latest profiles.
 	c.config, c.wait.parked = p.node.Config(), false
 	if req.Method == parser.REGISTER {
@@ -178,7 +186,7 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	refusal := p.prepare(c, req)
 	if refusal == nil && !c.wait.parked {
 		p.beginCharging(c, req)
-		refusal = p.chargedAttempt(c, req)
+		refusal = p.announce(c, req, p.chargedAttempt(c, req))
 	}
 	if refusal == nil && req.Method == parser.INVITE && !c.counted {
 		c.counted = true
@@ -243,11 +251,13 @@ func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 	for _, step := range failureSteps {
 		if step(p, c, failure) {
 			c.retrying = true
-			return p.chargedAttempt(c, sip.Redial())
+			req := sip.Redial()
+			return p.announce(c, req, p.chargedAttempt(c, req))
 		}
 	}
 	if p.divertsOnFailure(c, failure) {
-		return p.chargedDiversion(c, sip.Redial())
+		req := sip.Redial()
+		return p.announce(c, req, p.chargedDiversion(c, req))
 	}
 	return nil
 }
@@ -255,6 +265,7 @@ func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 // Ended implements [b2bua.Policy].
 func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 	c := p.enter(sip)
+	why = c.endAnnouncement(why)
 	if sip.Method() == parser.INVITE {
 		p.sheet.Inc(callsEnded[why])
 	}

@@ -13,6 +13,7 @@ var reloadable = []string{
 	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
 	"admin.tls", "profiles.dir", "routing", "numbering",
 	"feature_tags", "admission", "carrier_select", "barring", "diversion", "identity", "private_networks",
+	"announcements",
 	"advice_of_charge",
 }
 
@@ -27,5 +28,5 @@ func NeedRestart(started, loaded *Node) []string {
 }
 
 func isReloadable(key string) bool {
-	return slices.ContainsFunc(reloadable, func(live string) bool { return key == live || strings.HasPrefix(key, live+".") })
+	return !strings.HasPrefix(key, "announcements.server") && slices.ContainsFunc(reloadable, func(live string) bool { return key == live || strings.HasPrefix(key, live+".") })
 }

@@ -2,6 +2,7 @@ package pbx
 
 import (
 	"github.com/trunkline-sip/trunkline/st/internal/service/admission"
+	"github.com/trunkline-sip/trunkline/st/internal/service/announcement"
 	"github.com/trunkline-sip/trunkline/st/internal/service/aoc"
 	"github.com/trunkline-sip/trunkline/st/internal/service/barring"
 	"github.com/trunkline-sip/trunkline/st/internal/service/carrier"
@@ -23,6 +24,7 @@ type Services struct {
 	Diversion       diversion.Settings    `yaml:"diversion"`
 	Identity        presentation.Settings `yaml:"identity"`
 	PrivateNetworks private.Settings      `yaml:"private_networks"`
+	Announcements   announcement.Settings `yaml:"announcements"`
 	AdviceOfCharge  aoc.Settings          `yaml:"advice_of_charge"`
 }
 
@@ -37,6 +39,7 @@ func DefaultServices() Services {
 		Diversion:       diversion.Defaults(),
 		Identity:        presentation.Defaults(),
 		PrivateNetworks: private.Defaults(),
+		Announcements:   announcement.Defaults(),
 		AdviceOfCharge:  aoc.Defaults(),
 	}
 }
@@ -52,6 +55,7 @@ func (s *Services) Compile() (errs yamlfile.Errors) {
 		s.Diversion.Compile,
 		s.Identity.Compile,
 		s.PrivateNetworks.Compile,
+		func() yamlfile.Errors { return s.Announcements.Compile(s.Barring.CategoryName) },
 		s.AdviceOfCharge.Compile,
 	} {
 		errs = append(errs, compile()...)
@@ -71,5 +75,25 @@ func (c *compiler) services(doc *Document, s *Services) {
 	c.AdviceOfCharge, errs[7] = s.AdviceOfCharge.CompileProfile(doc.AdviceOfCharge)
 	for _, found := range errs {
 		c.errs = append(c.errs, found...)
+	}
+	c.announcements(doc, &s.Announcements)
+}
+
+// announcements checks the names that rules give.
+func (c *compiler) announcements(doc *Document, s *announcement.Settings) {
+	check := func(rule, name string) {
+		if err := s.CheckName(name); err != nil {
+			c.errs.Addf(rule+".announcement", "%v", err)
+		}
+	}
+	for i := range doc.Barring.Incoming {
+		check(yamlfile.Item("barring.incoming", i), doc.Barring.Incoming[i].Announcement)
+	}
+	for i := range doc.Barring.Outgoing {
+		check(yamlfile.Item("barring.outgoing", i), doc.Barring.Outgoing[i].Announcement)
+	}
+	check("diversion.bulk_rerouting", doc.Diversion.BulkRerouting.Announcement)
+	for i := range doc.Diversion.Rules {
+		check(yamlfile.Item("diversion.rules", i), doc.Diversion.Rules[i].Announcement)
 	}
 }

@@ -22,7 +22,14 @@ func (w *writer) barringRule(path string, doc *barring.RuleDocument) *safexml.El
 		Add(w.validity(at+".validity", when.Validity))
 	allow := w.keyword(path+".action", doc.Action, "bar", "allow") == "allow"
 	actions := safexml.New(policy, "actions", safexml.NewText(simservs, "allow", strconv.FormatBool(allow)))
+	w.addAnnouncement(actions, path, doc.Announcement)
 	return w.rule(path, doc.ID, doc.Deactivated, conditions, actions)
+}
+
+func (w *writer) addAnnouncement(actions *safexml.Element, path, name string) {
+	if name != "" {
+		actions.Add(safexml.NewText(Namespace, "announcement", w.text(path+".announcement", name)))
+	}
 }
 
 func (r *reader) barring(e *safexml.Element) (rules []barring.RuleDocument) {
@@ -35,6 +42,7 @@ func (r *reader) barring(e *safexml.Element) (rules []barring.RuleDocument) {
 			Carrier:   from.texts(Namespace, "carrier"),
 			Validity:  r.validity(from),
 		}}
+		doc.Announcement = r.text(rule.actions.one(Namespace, "announcement"))
 		r.identity(from.one(policy, "identity"), &doc.When)
 		for _, media := range from.anyOf(func(e *safexml.Element) bool { return e.Is(simservs, "media") }) {
 			doc.When.Media = append(doc.When.Media, r.text(media))

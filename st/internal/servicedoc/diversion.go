@@ -54,6 +54,7 @@ func (w *writer) diversionRule(path string, doc *diversion.RuleDocument) *safexm
 	if doc.NoReply != "" {
 		actions.Add(safexml.NewText(Namespace, "no-reply", w.text(path+".no_reply", doc.NoReply)))
 	}
+	w.addAnnouncement(actions, path, doc.Announcement)
 	return w.rule(path, doc.ID, doc.Deactivated, safexml.New(policy, "conditions", anyOf(when)), actions)
 }
 
@@ -66,6 +67,7 @@ func (r *reader) diversion(e *safexml.Element) (rules []diversion.RuleDocument) 
 			NoReply:        r.text(rule.actions.one(Namespace, "no-reply")),
 			ActionDocument: r.forwardTo(rule.actions.required(simservs, "forward-to", rule.element)),
 		}
+		doc.Announcement = r.text(rule.actions.one(Namespace, "announcement"))
 		for _, trigger := range rule.conditions.anyOf(isTrigger) {
 			r.open(trigger).close()
 			doc.When = append(doc.When, triggerOf(trigger))

@@ -48,10 +48,11 @@ type Lab struct {
 	State *state.Node
 	// Core is the CSCF at port 5070, PBX is at 5080 and Transit at 5090, all on UDP.
 	Core, PBX, Transit *Peer
-	// WorkerDelay is how long the registrar takes to get to a job.
+	// WorkerDelay is how long the registrar or the player takes to get to a job.
 	WorkerDelay time.Duration
 	// InterimInterval is what the CDF asks for.
 	InterimInterval time.Duration
+	Media           Media
 
 	policies []*chain.Policy
 	workers  chain.Workers
@@ -95,6 +96,7 @@ func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.P
 	})
 	l.Core, l.PBX, l.Transit = l.Peer(parser.UDP, "127.0.0.1:5070"), l.Peer(parser.UDP, "127.0.0.1:5080"), l.Peer(parser.UDP, "127.0.0.1:5090")
 	l.workers.Registrar = l.newRegistrar()
+	l.startMedia(cfg.Announcements.Server)
 	l.connect()
 	t.Cleanup(l.finish)
 	return l
@@ -177,5 +179,8 @@ func (l *Lab) finish() {
 	}
 	if open := l.OpenLegs(); open != 0 {
 		l.T.Errorf("the charging of %d legs is still open", open)
+	}
+	if held := l.MediaHeld(); held != 0 {
+		l.T.Errorf("%d media resources are still held", held)
 	}
 }

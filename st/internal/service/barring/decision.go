@@ -12,6 +12,16 @@ type Decision struct {
 	// Check is the one that decided, and Entry its list entry, category or rule id, if it has any.
 	Check Check
 	Entry string
+	// Announcement is the one that the rule names, if any.
+	Announcement string
+}
+
+// Category returns the category that has barred the request, if one has.
+func (d Decision) Category() string {
+	if d.Check == operatorProgram || d.Check == diversionProgram || d.Check == pbxProgram {
+		return d.Entry
+	}
+	return ""
 }
 
 // Bars reports whether a check has barred the request. One that cannot be checked is refused without being barred.
@@ -62,7 +72,9 @@ func newRefusals(status parser.Status, cause, what string) *refusals {
 	return &all
 }
 
-func (r *refusals) by(check Check, entry string) Decision { return Decision{&r[check], check, entry} }
+func (r *refusals) by(check Check, entry string) Decision {
+	return Decision{Refusal: &r[check], Check: check, Entry: entry}
+}
 
 var (
 	barredIncoming  = newRefusals(parser.StatusDecline, "barred_incoming", "Caller")

@@ -110,7 +110,9 @@ func (r *rule) decision(barred *refusals) Decision {
 	case r.allow:
 		return allowedBy(pbxRules, r.id)
 	case r.anonymous == mustBe:
-		return barredAnonymous.by(pbxRules, r.id)
+		barred = barredAnonymous
 	}
-	return barred.by(pbxRules, r.id)
+	decision := barred.by(pbxRules, r.id)
+	decision.Announcement = r.announcement
+	return decision
 }

@@ -23,10 +23,11 @@ type OperatorDocument struct {
 
 // RuleDocument is one rule of a rule set.
 type RuleDocument struct {
-	ID          string     `yaml:"id"`
-	Deactivated bool       `yaml:"deactivated"`
-	When        Conditions `yaml:"when"`
-	Action      string     `yaml:"action"`
+	ID           string     `yaml:"id"`
+	Deactivated  bool       `yaml:"deactivated"`
+	When         Conditions `yaml:"when"`
+	Action       string     `yaml:"action"`
+	Announcement string     `yaml:"announcement"`
 }
 
 // Conditions must all hold for their rule to match.

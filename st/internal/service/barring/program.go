@@ -80,6 +80,18 @@ func (p *program) add(s *Settings, from *place, name string) error {
 	return nil
 }
 
+// CategoryName returns the name of a category that can bar a call, as a [Decision] spells it.
+func (s *Settings) CategoryName(typed string) (string, error) {
+	switch found, ok := s.categories[categoryKey(typed)]; {
+	case !ok:
+		return "", s.unknownCategory(typed)
+	case found.name == allowLocal:
+		return "", fmt.Errorf("%q bars nothing", allowLocal)
+	default:
+		return found.name, nil
+	}
+}
+
 func (s *Settings) unknownCategory(name string) error {
 	var names []string
 	for _, c := range s.categories {

@@ -18,7 +18,7 @@ const (
 
 // rule is a compiled [RuleDocument].
 type rule struct {
-	id                  string
+	id, announcement    string
 	allow               bool
 	anonymous, diverted demand
 	media               mediaSet
@@ -94,13 +94,16 @@ func (s *parties) hasDomainOf(p *party) bool {
 
 // rule also returns the entries of the rule's identity condition, for an index.
 func (c *compiler) rule(field string, doc *RuleDocument, d direction, findCarrier CarrierFinder) (rule, entries) {
-	r := rule{id: doc.ID}
+	r := rule{id: doc.ID, announcement: doc.Announcement}
 	if action, err := yamlfile.Choose(doc.Action, "bar", "allow"); doc.Action == "" {
 		c.Addf(field+".action", "is required: bar or allow")
 	} else if err != nil {
 		c.Addf(field+".action", "%v", err)
 	} else {
 		r.allow = action == 1
+	}
+	if r.allow && r.announcement != "" {
+		c.Addf(field+".announcement", "has no effect in a rule that allows")
 	}
 
 	field += ".when"

@@ -92,6 +92,7 @@ type Rule struct {
 	ID             string
 	Target         []byte // a SIP or tel URI; nil for a deflection, where the PBX names it
 	NotifyCaller   bool
+	Announcement   string
 	FromCaller     Hidden
 	HideFromTarget bool // the served user
 

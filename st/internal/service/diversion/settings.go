@@ -61,6 +61,7 @@ type ActionDocument struct {
 	RevealIdentityToCaller           string `yaml:"reveal_identity_to_caller" holds:"boolean"`
 	RevealServedUserIdentityToCaller string `yaml:"reveal_served_user_identity_to_caller" holds:"boolean"`
 	RevealIdentityToTarget           string `yaml:"reveal_identity_to_target" holds:"boolean"`
+	Announcement                     string `yaml:"announcement"`
 }
 
 // CompileProfile checks a PBX's section. The errors name their fields from the top of the document.
@@ -143,6 +144,7 @@ func (c *compiler) action(field string, doc *ActionDocument) Rule {
 	return Rule{
 		Target:       target,
 		NotifyCaller: doc.NotifyCaller,
+		Announcement: doc.Announcement,
 		FromCaller: Hidden{
 			Served: !c.reveals(field+".reveal_served_user_identity_to_caller", doc.RevealServedUserIdentityToCaller),
 			Target: !c.reveals(field+".reveal_identity_to_caller", doc.RevealIdentityToCaller),
