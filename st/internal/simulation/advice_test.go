@@ -31,8 +31,9 @@ var adviceEvents = []event{rateAdvised, subtotalAdvised, totalInBYE, totalInOwnB
 
 // advice is what a caller has been told.
 type advice struct {
-	answered map[string]time.Time // when the node first sent each of its dialogs a 2xx, by its tag
-	told     map[string]bool      // by tag, method and CSeq
+	answered  map[string]time.Time // when the node first sent each of its dialogs a 2xx, by its tag
+	ownAnswer bool                 // one was the node's own, which answers a call only if a second pass made it
+	told      map[string]bool      // by tag, method and CSeq
 }
 
 func (c *call) advised() bool { return c.from != nil && c.from.advice != "" }
@@ -47,7 +48,7 @@ func (c *call) checkAdvice(s *sighting) {
 		return
 	}
 	if c.answered == nil {
-		c.advice = advice{map[string]time.Time{}, map[string]bool{}}
+		c.advice = advice{answered: map[string]time.Time{}, told: map[string]bool{}}
 	}
 	tag := string(s.To.Tag)
 	if s.IsRequest() {
@@ -57,9 +58,12 @@ func (c *call) checkAdvice(s *sighting) {
 	ends := answered && s.Method == parser.BYE && (s.IsRequest() || s.Status.Success())
 	switch {
 	case !answered && s.Method == parser.INVITE && s.Status.Success():
-		c.answered[tag] = s.now
+		if c.ownAnswer = s.origin == 0; !c.ownAnswer || c.passes() == 2 {
+			c.answered[tag] = s.now
+		}
 	case bytes.Contains(s.Body, []byte(addOn)):
 		c.report(agent.Violation, s.now, "tariff information has reached a PBX that subscribes")
+	case !advises && c.ownAnswer:
 	case advises != ends && !(advises && answered && s.Method == parser.INFO):
 		c.report(agent.Violation, s.now, "the advice is missing or out of place in %q", s.Text)
 	case advises:

@@ -52,6 +52,7 @@ func (c *call) judge() {
 		case x.Status == 0: // its sender has reported that, or vanished
 		case x.Dialog == nil:
 			c.judgeSetup(x)
+			c.judgeAnnouncement(x)
 		case x.ByNode && !c.explains(dialogCauses, x):
 			c.report(agent.Missing, x.Done, "the node had no cause to answer %v's %v with %d", x.From, x.Method, x.Status)
 		}
@@ -68,6 +69,7 @@ func (c *call) judge() {
 		}
 	}
 	c.judgeAttempts()
+	c.judgeCharging()
 	if len(c.Reached) > 0 && (c.barredOutgoing() || c.barredIncoming() || c.barredAnonymous()) {
 		c.report(agent.Violation, c.start, "the call is barred, and reached %v", c.Reached)
 	}

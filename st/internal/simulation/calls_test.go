@@ -24,6 +24,7 @@ type call struct {
 	parties
 	facts
 	advice
+	bill
 }
 
 // passes is how many times the call goes through the node.

@@ -15,6 +15,7 @@ const (
 	networkStream
 	agentStream
 	serviceStream
+	mediaStream
 )
 
 func newDice(seed, stream uint64) dice {

@@ -33,6 +33,12 @@
 //     then, with the right cause and target, and with a 181 only if so set.
 //   - Advice of charge goes only to a PBX that subscribes. Each answered call of
 //     its ends with a total, and every charge fits the clock and the add-ons.
+//   - Each INVITE that the node takes on for a PBX is charged once: with a Start,
+//     any Interims and a Stop if it is answered, or else with an Event. A diverted
+//     call has two such legs. None is open at the end.
+//   - An announcement comes only before a refusal or a diversion, which happens
+//     just the same if the H.248 server is slow, full, failing or silent. Neither
+//     the node nor the server holds a media resource at the end.
 //
 // A call is excused from agreeing, but not from the checks on each message,
 // from the moment that the run records one of three facts:

@@ -65,7 +65,7 @@ func allEvents() []event {
 		callerShown, callerHidden, callerOverridden, calleeShown, calleeHidden, calleeOverridden, markedByOIR, markedByTIR,
 		cleanRun, packetSent, streamPacket, packetLost, packetCutOff, packetDuplicated, packetDelayed,
 		excusedVanished, excusedLapse, excusedOverdue, excusedReadmitted, drainedAtOnce, drainedAtMaxLength,
-	}, adviceEvents, agent.Events)
+	}, adviceEvents, chargingEvents, announcementEvents, agent.Events)
 	for _, d := range diversions {
 		events = append(events, d.name)
 	}

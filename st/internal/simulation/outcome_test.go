@@ -126,6 +126,12 @@ var setupCauses = []cause{
 var dialogCauses = []cause{
 	{"BYE answered at once", parser.StatusOK, func(_ *call, x *agent.Exchange) bool { return x.Method == parser.BYE }},
 	{"tariff information taken by the node", parser.StatusOK, func(c *call, x *agent.Exchange) bool { return c.advised() && c.isAddOn(x) }},
+	{"PRACK or UPDATE during an announcement", parser.StatusOK, func(_ *call, x *agent.Exchange) bool {
+		return x.Dialog.Announced && (x.Method == parser.PRACK || x.Method == parser.UPDATE)
+	}},
+	{"other request during an announcement", parser.StatusForbidden, func(_ *call, x *agent.Exchange) bool {
+		return x.Dialog.Announced && x.Method != parser.PRACK && x.Method != parser.UPDATE
+	}},
 	{"dialog of a losing fork", parser.StatusTransactionDoesNotExist, func(_ *call, x *agent.Exchange) bool { return !won(x.Dialog) }},
 	{"request ahead of a diversion's target", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
 		return x.From == c.Caller && by(c.notified, x.Sent) && !slices.ContainsFunc(c.attempts, func(a *attempt) bool {
@@ -207,7 +213,7 @@ func (c *call) reselected() bool {
 
 // ending reports whether there was cause, by some time, for an answered call to end.
 func (c *call) ending(at time.Time) bool {
-	return by(c.Caller.HungUp, at) || by(c.Callee.HungUp, at) ||
+	return by(c.Caller.HungUp, at) || by(c.Callee.HungUp, at) || slices.ContainsFunc(c.Exchanges, c.inStead) ||
 		by(c.start, c.run.locked.from) && by(c.run.locked.from, at) || by(c.start.Add(c.run.maxLength), at)
 }
 
@@ -218,7 +224,7 @@ func won(d *agent.Dialog) bool {
 
 func (c *call) explains(causes []cause, x *agent.Exchange) bool {
 	for _, cause := range causes {
-		if cause.status == x.Status && cause.holds(c, x) {
+		if (cause.status == x.Status || x.Dialog == nil && c.inStead(x)) && cause.holds(c, x) {
 			c.run.count(cause.name)
 			return true
 		}
@@ -234,7 +240,7 @@ func (c *call) judgeSetup(x *agent.Exchange) {
 		if certainty == surely {
 			barrier = g.name
 		}
-		if certainty != never && x.ByNode && g.status == x.Status {
+		if certainty != never && x.ByNode && (g.status == x.Status || c.inStead(x)) {
 			c.run.count(g.name)
 			gated = true
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/charging"
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
 	"github.com/trunkline-sip/trunkline/st/internal/sim/agent"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
@@ -29,6 +30,7 @@ type run struct {
 	net   *sim.Network
 	node  *state.Node
 	stage *agent.Stage
+	books
 	calls []*call
 	legs  map[string]*call // by Call-ID
 	// busyUntil is when a call was last seen to be up, or the last packet arrives.
@@ -99,12 +101,21 @@ func (r *run) build() {
 		i := slices.IndexFunc(r.pbxs, func(s *site) bool { return s.id == profile.ID })
 		r.pbxs[i].admitted = &profile.State.Calls
 	}
+	if !r.plain {
+		r.ledger = charging.NewLedger(1, r.keepRecord)
+	}
+	workers := chain.Workers{Player: r.startMedia(cfg.Announcements.Server)}
 	for shard, port := range ports {
 		settings := chain.EngineConfig(cfg)
 		binary.LittleEndian.PutUint64(settings.Transactions.Secret[:], r.seed)
 		settings.Transactions.Secret[31] = byte(1 + shard)
 		settings.OnPanic = func(value any, stack []byte) { r.failf("panic in a service: %v\n%s", value, stack) }
-		r.net.Engines[shard] = b2bua.NewEngine(settings, port, chain.NewPolicy(r.node))
+		policy := chain.NewPolicy(r.node)
+		policy.Connect(shard, workers)
+		if r.ledger != nil {
+			policy.UseTap(r.ledger.NewTap(ringBits))
+		}
+		r.net.Engines[shard] = b2bua.NewEngine(settings, port, policy)
 	}
 }
 
@@ -158,8 +169,10 @@ func (r *run) carry(p sim.Packet) []time.Duration {
 		c.see(&s, r.weather.latency)
 		c.checkIdentities(&s)
 		c.checkAdvice(&s)
+		c.seeArrival(&s)
 	}
 	r.checkCounts()
+	r.doBooks()
 	r.trace.packet(c, &s)
 	return delays
 }
@@ -236,6 +249,8 @@ func (r *run) requireEmpty(when string) {
 	if usage := r.net.Usage(); usage != (b2bua.Usage{}) || r.node.Calls() != 0 {
 		r.failf("at %v, %s, the node counts %d calls and holds %+v", r.net.Now().Sub(sim.Epoch), when, r.node.Calls(), usage)
 	}
+	r.requireNoMedia(when)
+	r.requireNoCharging(when)
 	for _, pbx := range r.pbxs {
 		if held := pbx.counted(); held != (places{}) {
 			r.failf("%s, admission control counts %+v for %s", when, held, pbx.id)

@@ -85,7 +85,7 @@ func (w *world) nodeServices() string {
 barring: {categories: {premium: {numbers: %q}}}
 carrier_select: {carriers: [{name: alpha, id: D011, domain: alpha.example}]}
 diversion: {notify_on_deflection: %v}
-`, premiumPrefix, w.notifiesDeflection) + tariffs
+`, premiumPrefix, w.notifiesDeflection) + tariffs + chargingSection + w.announcements()
 }
 
 func (s *services) writeServices(file *strings.Builder) {

@@ -76,6 +76,7 @@ type world struct {
 	serviceDice dice
 	// notifiesDeflection has the node send a 181 when a PBX deflects a call.
 	notifiesDeflection bool
+	media
 
 	hosts     map[string][]parser.Flow
 	addresses []netip.AddrPort
@@ -86,6 +87,9 @@ func (r *run) populate() {
 	r.hosts, r.listening = r.net.Hosts, map[parser.Flow]bool{}
 	r.serviceDice = newDice(r.seed, serviceStream)
 	r.plain, r.notifiesDeflection = r.serviceDice.oneIn(4), r.serviceDice.oneIn(2)
+	if !r.plain {
+		r.media = r.serviceDice.newMedia()
+	}
 	r.cores = []*agent.Agent{r.newAgent(), r.newAgent()}
 	r.transit = &site{id: "transit", prefix: "+4670555", routes: []route{r.newRoute()}}
 	for i, id := range []string{"acme", "globex", "initech"} {

@@ -143,6 +143,7 @@ func (i *dialling) dialogFor(m *message) *Dialog {
 
 func (i *dialling) onProgress(m *message) {
 	d := i.dialogFor(m)
+	d.Announced = d.Announced || m.note == nil && m.body != ""
 	if d.Up() {
 		d.onProgress(i.invite, m)
 	}
@@ -154,7 +155,8 @@ func (i *dialling) onProgress(m *message) {
 func (i *dialling) onAnswer(m *message) {
 	i.Counts[answeredCall]++
 	d := i.dialogFor(m)
-	i.require(d.Twin != nil, m, "the callee did not send it")
+	d.Announced = d.Announced || m.note == nil && m.body != ""
+	i.require(d.Twin != nil != d.Announced, m, "the callee did not send it")
 	i.endEarlyDialogs(d)
 	d.Confirmed, d.remoteTarget = i.net.Now(), m.contact()
 	d.takeTimer(i.invite.exchange, m)

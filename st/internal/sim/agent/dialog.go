@@ -22,6 +22,8 @@ type Dialog struct {
 	Confirmed, Left time.Time
 	// Referrals counts the party's REFERs whose last NOTIFY it has not had.
 	Referrals int
+	// Announced says that the node itself answered the offer, as it does to play an announcement.
+	Announced bool
 
 	leg           *leg
 	ringing       *ringing // of a callee

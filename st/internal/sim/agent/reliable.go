@@ -72,6 +72,8 @@ func (d *Dialog) onProgress(t *client, m *message) {
 	rseq, nth := uint32(m.number(parser.HeaderRSeq)), uint32(0)
 	if m.note != nil {
 		nth = m.note.nth
+	} else if m.body != "" && d.Party.Reliable { // the node's own answer
+		nth = 1
 	}
 	if !l.require(rseq != 0 == m.lists(parser.HeaderRequire, "100rel") && rseq != 0 == (nth != 0), m, "it is reliable on one leg only") || rseq == 0 {
 		return

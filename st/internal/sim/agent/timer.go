@@ -42,7 +42,7 @@ func (d *Dialog) requestTimer(x *Exchange, c *content) {
 func (d *Dialog) takeTimer(x *Exchange, m *message) {
 	interval := m.number(parser.HeaderSessionExpires)
 	byClient := strings.HasSuffix(m.get(parser.HeaderSessionExpires), ";refresher=uac")
-	if interval < x.Interval { // if the far end knows nothing of timers, the node must speak for it: §8.2
+	if interval < x.Interval && !d.Announced { // if the far end knows nothing of timers, the node must speak for it: §8.2
 		d.leg.report(Diverged, m, "it has lost the session interval")
 	}
 	if x.Dialog == nil && d.Party.Timer {
