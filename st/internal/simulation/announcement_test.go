@@ -117,6 +117,11 @@ func (c *call) announced(x *agent.Exchange) bool {
 	return slices.ContainsFunc(c.Dialogs, func(d *agent.Dialog) bool { return d.Invite == x && d.Announced })
 }
 
+// mayBeAnnouncing allows for a dialog that the caller knows only from a 181, since the 183 was lost.
+func (c *call) mayBeAnnouncing(d *agent.Dialog) bool {
+	return d.Announced || c.run.server != "" && d.Twin == nil && !c.notified.IsZero()
+}
+
 // inStead reports whether the node answered an INVITE in the stead of a refusal.
 func (c *call) inStead(x *agent.Exchange) bool {
 	return c.run.established && x.ByNode && x.Status == parser.StatusOK && c.announced(x)

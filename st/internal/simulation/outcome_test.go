@@ -126,11 +126,11 @@ var setupCauses = []cause{
 var dialogCauses = []cause{
 	{"BYE answered at once", parser.StatusOK, func(_ *call, x *agent.Exchange) bool { return x.Method == parser.BYE }},
 	{"tariff information taken by the node", parser.StatusOK, func(c *call, x *agent.Exchange) bool { return c.advised() && c.isAddOn(x) }},
-	{"PRACK or UPDATE during an announcement", parser.StatusOK, func(_ *call, x *agent.Exchange) bool {
-		return x.Dialog.Announced && (x.Method == parser.PRACK || x.Method == parser.UPDATE)
+	{"PRACK or UPDATE during an announcement", parser.StatusOK, func(c *call, x *agent.Exchange) bool {
+		return c.mayBeAnnouncing(x.Dialog) && (x.Method == parser.PRACK || x.Method == parser.UPDATE)
 	}},
-	{"other request during an announcement", parser.StatusForbidden, func(_ *call, x *agent.Exchange) bool {
-		return x.Dialog.Announced && x.Method != parser.PRACK && x.Method != parser.UPDATE
+	{"other request during an announcement", parser.StatusForbidden, func(c *call, x *agent.Exchange) bool {
+		return c.mayBeAnnouncing(x.Dialog) && x.Method != parser.PRACK && x.Method != parser.UPDATE
 	}},
 	{"dialog of a losing fork", parser.StatusTransactionDoesNotExist, func(_ *call, x *agent.Exchange) bool { return !won(x.Dialog) }},
 	{"request ahead of a diversion's target", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
