@@ -29,7 +29,7 @@ func (c Call) Inform(to Side, body Body) {
 	}
 }
 
-// Absorb, called from Cross for an INFO, has the engine answer it with 200 and
+// Absorb has the engine answer the INFO that Cross is looking at with 200, and
 // not pass it on. It does nothing for any other message.
 func (c Call) Absorb() { c.e.absorbed = true }
 

@@ -2,6 +2,7 @@ package conformance
 
 import (
 	"encoding/xml"
+	"errors"
 	"io"
 	"mime"
 	"mime/multipart"
@@ -48,7 +49,7 @@ func adviceIn(t testing.TB, body string) string {
 	var words []string
 	for d := xml.NewDecoder(strings.NewReader(body)); ; {
 		token, err := d.Token()
-		if err == io.EOF {
+		if errors.Is(err, io.EOF) {
 			return strings.Join(words, " ")
 		} else if err != nil {
 			t.Fatalf("%v in %s", err, body)

@@ -47,6 +47,10 @@ func (c *call) checkAdvice(s *sighting) {
 		}
 		return
 	}
+	c.checkAdviceToCaller(s, advises)
+}
+
+func (c *call) checkAdviceToCaller(s *sighting, advises bool) {
 	if c.answered == nil {
 		c.advice = advice{answered: map[string]time.Time{}, told: map[string]bool{}}
 	}
@@ -64,7 +68,7 @@ func (c *call) checkAdvice(s *sighting) {
 	case bytes.Contains(s.Body, []byte(addOn)):
 		c.report(agent.Violation, s.now, "tariff information has reached a PBX that subscribes")
 	case !advises && c.ownAnswer:
-	case advises != ends && !(advises && answered && s.Method == parser.INFO):
+	case advises != ends && (!answered || s.Method != parser.INFO):
 		c.report(agent.Violation, s.now, "the advice is missing or out of place in %q", s.Text)
 	case advises:
 		if key := tag + s.Method.String() + strconv.Itoa(int(s.CSeq)); !c.told[key] { // a repeat says what was true then

@@ -27,6 +27,8 @@ func (c *call) deserted(d *agent.Dialog) time.Time {
 	switch {
 	case won(d):
 		return earlier(since, d.Twin.Left)
+	case d.Announced && !d.Confirmed.IsZero():
+		return d.Confirmed.Add(maxReaction + maxAnnouncement)
 	case d.Party == c.Caller: // its INVITE is open, and has a timer of its own
 		return time.Time{}
 	case d.Twin != nil:

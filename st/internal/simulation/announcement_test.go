@@ -39,6 +39,8 @@ var (
 	announcementEvents = append([]event{refusalAnnounced, answerAnnounced, diversionAnnounced, cancelledPlaying}, serverStates[1:]...)
 )
 
+const maxAnnouncement = 8 * time.Second
+
 // media is a world's announcements. It has none if the server's state is empty.
 type media struct {
 	server      event
@@ -59,8 +61,8 @@ func (m *media) announcements() string {
 	if m.server == "" {
 		return ""
 	}
-	return fmt.Sprintf(`announcements: {server: {h248: 127.0.0.1}, max_length: 8s, catalogue: {a: {audio: [1]}}, %s}
-`, joined(only(m.established, "mode: established"), "admission: a, incoming_barring: a, anonymous: a, outgoing_barring: a, diversion: a"))
+	return fmt.Sprintf(`announcements: {server: {h248: 127.0.0.1}, max_length: %v, catalogue: {a: {audio: [1]}}, %s}
+`, maxAnnouncement, joined(only(m.established, "mode: established"), "admission: a, incoming_barring: a, anonymous: a, outgoing_barring: a, diversion: a"))
 }
 
 // startMedia returns nil for a world with no announcements.
@@ -127,6 +129,17 @@ func (c *call) inStead(x *agent.Exchange) bool {
 	return c.run.established && x.ByNode && x.Status == parser.StatusOK && c.announced(x)
 }
 
+// mayBeTurnedAside reports whether an INVITE may have found a PBX full, or been diverted.
+func (c *call) mayBeTurnedAside(x *agent.Exchange) bool {
+	return c.from != nil && c.mayFindFull(c.from, outward, x.Sent, x.Done) ||
+		c.to != nil && c.mayFindFull(c.to, inward, x.Sent, x.Done) || c.mayHaveDiverted(x)
+}
+
+// standsFor reports whether the response to a request is a status, or an announcement in its stead.
+func (c *call) standsFor(x *agent.Exchange, status parser.Status) bool {
+	return x.Status == status || c.inStead(x)
+}
+
 // judgeAnnouncement judges an initial INVITE that has had its final response.
 func (c *call) judgeAnnouncement(x *agent.Exchange) {
 	r, announced := c.run, c.announced(x)
@@ -135,12 +148,12 @@ func (c *call) judgeAnnouncement(x *agent.Exchange) {
 	if r.server != "" && (due || announced) {
 		r.count(r.server)
 	}
-	switch full := c.from != nil && c.mayFindFull(c.from, outward, x.Sent, x.Done) || c.to != nil && c.mayFindFull(c.to, inward, x.Sent, x.Done); {
+	switch {
 	case !announced:
 		if due && r.server == soundServer && !c.touched {
 			c.report(agent.Violation, x.Done, "the call was barred with no announcement")
 		}
-	case r.server == "" || r.server == fullServer || r.server == silentServer || !barred && !full && !c.mayHaveDiverted(x):
+	case r.server == "" || r.server == fullServer || r.server == silentServer || !barred && !c.mayBeTurnedAside(x):
 		c.report(agent.Violation, x.Done, "the caller was played an announcement for no reason")
 	case x.Status == parser.StatusRequestTerminated:
 		r.count(cancelledPlaying)

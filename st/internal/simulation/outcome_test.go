@@ -224,7 +224,7 @@ func won(d *agent.Dialog) bool {
 
 func (c *call) explains(causes []cause, x *agent.Exchange) bool {
 	for _, cause := range causes {
-		if (cause.status == x.Status || x.Dialog == nil && c.inStead(x)) && cause.holds(c, x) {
+		if c.standsFor(x, cause.status) && cause.holds(c, x) {
 			c.run.count(cause.name)
 			return true
 		}
@@ -240,7 +240,7 @@ func (c *call) judgeSetup(x *agent.Exchange) {
 		if certainty == surely {
 			barrier = g.name
 		}
-		if certainty != never && x.ByNode && (g.status == x.Status || c.inStead(x)) {
+		if certainty != never && x.ByNode && c.standsFor(x, g.status) {
 			c.run.count(g.name)
 			gated = true
 		}
