@@ -89,10 +89,11 @@ func (c *capture) decodeAs(t *testing.T, protocol string) field {
 	t.Helper()
 	c.mark(t, "end")
 	c.Stop()
+	overUDP := strings.Replace(protocol, "diameter", "sip", 1) // tshark has no Diameter over UDP
 	var ports, args []string
 	for _, port := range c.ports {
 		ports = append(ports, fmt.Sprintf("udp.port==%d or tcp.port==%[1]d", port))
-		args = append(args, "-d", fmt.Sprintf("udp.port==%d,sip", port), "-d", fmt.Sprintf("tcp.port==%d,%s", port, protocol))
+		args = append(args, "-d", fmt.Sprintf("udp.port==%d,%s", port, overUDP), "-d", fmt.Sprintf("tcp.port==%d,%s", port, protocol))
 	}
 	var complaints bytes.Buffer
 	cmd := exec.Command(paths.tshark, append(args, "-n", "-r", c.file, "-Y", strings.Join(ports, " or "), "-T", "pdml")...)

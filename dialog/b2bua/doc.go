@@ -10,6 +10,9 @@
 // warm, does not allocate. It is a transport.Handler, and a *transport.Loop is
 // its [Network]; a simulation can stand in for the loop.
 //
+// For media of its own, such as an announcement, a program can answer a parked
+// call itself ([Engine.AnswerParked]) and call a media server ([Engine.Place]).
+//
 // Inside, a call has three kinds of parts:
 //
 //	call ─┬─ bridge: a dialog with the caller and its twin with the callee;

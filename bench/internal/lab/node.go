@@ -33,6 +33,10 @@ type NodeConfig struct {
 	Dynamic bool
 	// HSS, if set, is a Diameter peer that has the PBXs, in place of any other store.
 	HSS netip.AddrPort
+	// CDF, if set, is a Diameter peer that takes the charging records.
+	CDF netip.AddrPort
+	// MCID has the calls to the PBX captured, and sent to the CDF if there is one.
+	MCID bool
 	// SIP and Admin are where the node listens; free ports if not set.
 	SIP, Admin netip.AddrPort
 	// CallLimit is the most calls that the PBX may have; more than any test makes if zero.
@@ -47,6 +51,8 @@ type NodeConfig struct {
 	Embedded bool
 	// TLS, if set, adds a listener that requires client certificates.
 	TLS *NodeTLS
+	// Sections are added to the node file.
+	Sections string
 }
 
 // NodeTLS is a TLS listener and the paths of its PEM files.

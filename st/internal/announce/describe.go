@@ -123,7 +123,7 @@ func acceptStream(offered *sdp.Media, local string) (text string, addr netip.Add
 	// A descriptor may be indented, and lack the lines that SDP demands.
 	whole := []byte("v=0\r\no=- 1 1 IN IP4 0.0.0.0\r\ns=-\r\nt=0 0\r\n")
 	for line := range strings.Lines(local) {
-		if line = strings.TrimSpace(line); len(line) > 2 && strings.Contains("cma", line[:1]) {
+		if line = strings.TrimSpace(line); len(line) > 2 && strings.ContainsAny(line[:1], "cma") {
 			whole = append(whole, line+"\r\n"...)
 		}
 	}

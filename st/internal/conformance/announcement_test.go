@@ -495,3 +495,22 @@ func TestAnnouncementSettingErrors(t *testing.T) {
 		}
 	}
 }
+
+func TestAnAnnouncedRefusalIsChargedAsOne(t *testing.T) {
+	l := newMediaLab(t, "  mode: established\n"+toCDF)
+	for _, hangsUp := range []bool{false, true} {
+		l.dialBarred()
+		answer := l.Core.Expect("200")
+		leg := l.Core.Calling(answer)
+		if leg.ACK(answer); hangsUp {
+			leg.Do("BYE")
+			leg.Expect("200")
+		} else {
+			l.Run(clipLength)
+			leg.Reply(leg.Expect("BYE"), 200)
+		}
+		if r := expectRecords(l.Lab, "orig event 0 cause 603 refused")[0]; !r.Answered.IsZero() {
+			t.Errorf("it was answered at %v", r.Answered)
+		}
+	}
+}

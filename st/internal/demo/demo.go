@@ -17,7 +17,9 @@ import (
 	"text/template"
 
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
+	"github.com/trunkline-sip/trunkline/st/internal/sim/cdf"
 	simhss "github.com/trunkline-sip/trunkline/st/internal/sim/hss"
+	"github.com/trunkline-sip/trunkline/st/internal/sim/mrfp"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
@@ -36,6 +38,8 @@ type Lab struct {
 	dir   string
 	peers map[string]*sim.LivePeer
 	hss   *simhss.HSS
+	cdf   *cdf.CDF
+	mrfp  *mrfp.Live
 }
 
 // NewLab starts the peers, and writes the sample files in a temporary directory.
@@ -47,6 +51,12 @@ func NewLab() (*Lab, error) {
 	l := &Lab{dir: dir, peers: map[string]*sim.LivePeer{}}
 	if l.hss, err = simhss.Start(simhss.Config{}); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
+	}
+	if l.mrfp, err = mrfp.Start(0, announcementLength); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	if l.cdf, err = cdf.Listen(cdf.Config{}); err != nil {
+		return nil, errors.Join(err, l.Close())
 	}
 	for _, name := range peerNames {
 		p, err := sim.ListenLive(name, netip.AddrFrom4([4]byte{127, 0, 0, 1}), true)
@@ -70,7 +80,7 @@ func (l *Lab) writeSample(name string, entry fs.DirEntry, err error) error {
 		return os.MkdirAll(path, 0o700)
 	}
 	address := func(peer string) netip.AddrPort { return l.peers[peer].Addr }
-	sample, err := template.New(entry.Name()).Funcs(template.FuncMap{"peer": address, "hss": l.hss.Address}).ParseFS(files, name)
+	sample, err := template.New(entry.Name()).Funcs(template.FuncMap{"peer": address, "hss": l.hss.Address, "cdf": l.cdf.Address, "mrfp": l.mrfp.Address}).ParseFS(files, name)
 	if err != nil {
 		return err
 	}
@@ -93,6 +103,9 @@ func (l *Lab) Close() error {
 		p.Close()
 	}
 	l.hss.Stop()
+	if l.mrfp != nil {
+		l.mrfp.Close()
+	}
 	return os.RemoveAll(l.dir)
 }
 
@@ -132,6 +145,7 @@ The node is still up, and its PBXs answer every call. In another terminal:
    %[1]s state --data-dir %[2]s
    %[1]s alarms --data-dir %[2]s
    %[1]s pbx list --data-dir %[2]s
+   %[1]s records %[2]s/calls %[2]s/mcid
    curl -s http://%[3]v/metrics | grep ^trunkline
    sipp -sn uac -s +4687190123 -m 1 -i 127.0.0.1 %[4]v
 

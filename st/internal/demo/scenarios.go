@@ -91,6 +91,12 @@ var scenarios = []scenario{
 		playBarring,
 	},
 	{
+		"An announcement",
+		"Acme dials a satellite number, which is barred too. Trunkline has a media\n" +
+			"server say so in early media, over H.248, before it refuses the call.",
+		playAnnouncement,
+	},
+	{
 		"A diverted call",
 		"Acme is busy. Its rule sends the call to a mobile, and has the caller told.",
 		playDiversion,
@@ -104,6 +110,18 @@ var scenarios = []scenario{
 		"Advice of charge",
 		"Globex is told the rate when its call is answered, and the total when it hangs up.",
 		playAdvice,
+	},
+	{
+		"A call is charged",
+		"Like every call here, it is reported to a CDF over Diameter Rf, and written to\n" +
+			"a call file.",
+		playCharging,
+	},
+	{
+		"A malicious call is traced",
+		"The caller withholds its number, and Acme does not see it. Acme has MCID, so\n" +
+			"the number is kept for the operator.",
+		playMaliciousCall,
 	},
 	{
 		"A refusal that says why",

@@ -94,7 +94,7 @@ func composeLive(start string, defaults, extras []string, withSession bool) []by
 	for _, line := range extras {
 		text = append(text, line+"\r\n"...)
 	}
-	if !withSession {
+	if !withSession || body != nil {
 		return parser.AppendBody(text, body)
 	}
 	return parser.AppendBody(parser.AppendHeader(text, parser.HeaderContentType, "application/sdp"), []byte(liveSession))

@@ -28,6 +28,10 @@ hss:
   peers: ["{{hss}}"]
   max_wait: 10s # likewise; the default is 4s
 
+charging:
+  peers: ["{{cdf}}"] # a simulated CDF
+  files: {dir: calls, max_age: 1m} # in the data directory
+
 routing:
   transit: ["sip:{{peer "Transit"}};lr"]
   reselect: true # a call whose route fails tries another
@@ -45,3 +49,14 @@ advice_of_charge:
 barring:
   categories:
     premium: {numbers: ["+46900", "+46944"]}
+    satellite: {numbers: ["+882"]}
+
+announcements:
+  server:
+    h248: "{{mrfp}}" # a simulated media server
+    listen: 127.0.0.1:0
+    timeout: 20s # for a busy machine; the default is 2s
+  catalogue:
+    not-allowed: {audio: [42]}
+  categories:
+    - {category: satellite, announcement: not-allowed}
