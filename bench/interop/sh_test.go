@@ -33,7 +33,7 @@ No_IPv6;
 TLS_Cred = %[4]q, %[5]q;
 TLS_CA = %[6]q;
 LoadExtension = %[7]q : "acl.conf";
-ConnectPeer = "hss.ims.example" { ConnectTo = "%[1]v"; Port = %[3]d; No_TLS; };
+ConnectPeer = %[8]q { ConnectTo = "%[1]v"; Port = %[3]d; No_TLS; };
 `
 
 const (
@@ -53,16 +53,27 @@ func awaitLog(t *testing.T, p *lab.Process, text string) {
 	must(t, p.Await(text, func() bool { return strings.Contains(p.Log(), text) }))
 }
 
-func startRelay(t *testing.T, at, hss netip.AddrPort) {
+func startRelay(t *testing.T, at netip.AddrPort, serverName string, server netip.AddrPort) {
 	t.Helper()
 	dir, ca := t.TempDir(), newAuthority(t, "Diameter")
 	own := ca.issue(t, &x509.Certificate{Subject: pkix.Name{CommonName: "relay.ims.example"}}, ca)
 	writeFile(t, dir, "acl.conf", "ALLOW_IPSEC *.ims.example\n")
-	file := writeFile(t, dir, "relay.conf", fmt.Sprintf(relayFile, at.Addr(), at.Port(), hss.Port(),
-		own.Certificate, own.Key, own.CA, filepath.Join(paths.freeDiameterModules, "acl_wl.fdx")))
+	file := writeFile(t, dir, "relay.conf", fmt.Sprintf(relayFile, at.Addr(), at.Port(), server.Port(),
+		own.Certificate, own.Key, own.CA, filepath.Join(paths.freeDiameterModules, "acl_wl.fdx"), serverName))
 	relay := start(t, dir, "freediameter", paths.freeDiameter, "-c", file)
 	awaitLog(t, relay, "-> 'STATE_OPEN'")
 	must(t, relay.AwaitListening("tcp", at))
+}
+
+// addRelayAddress returns an address for freeDiameter, which refuses loopback ones. Both ends of its link stay in the namespace.
+func addRelayAddress(t *testing.T) netip.Addr {
+	t.Helper()
+	ip := netip.MustParseAddr("192.0.2.1")
+	runOnce(t, paths.ip, "link", "add", "near", "type", "veth", "peer", "name", "far")
+	runOnce(t, paths.ip, "address", "add", ip.String()+"/32", "dev", "near")
+	runOnce(t, paths.ip, "link", "set", "near", "up")
+	runOnce(t, paths.ip, "link", "set", "far", "up")
+	return ip
 }
 
 func TestShThroughARelay(t *testing.T) {
@@ -74,17 +85,12 @@ func TestShThroughARelay(t *testing.T) {
 	if !isolated(t) {
 		return
 	}
-	// freeDiameter refuses loopback addresses. Both ends of the link stay in this namespace.
-	ip := netip.MustParseAddr("192.0.2.1")
-	runOnce(t, paths.ip, "link", "add", "near", "type", "veth", "peer", "name", "far")
-	runOnce(t, paths.ip, "address", "add", ip.String()+"/32", "dev", "near")
-	runOnce(t, paths.ip, "link", "set", "near", "up")
-	runOnce(t, paths.ip, "link", "set", "far", "up")
+	ip := addRelayAddress(t)
 	relayAt, hssAt, callee := freeAddrOn(t, ip), freeAddrOn(t, ip), freeAddr(t)
 	capture := startCapture(t, relayAt.Port(), hssAt.Port())
 	hss := start(t, t.TempDir(), "hss", os.Getenv(hssVariable), hssAt.String(), shMain, shSeries)
 	awaitLog(t, hss, "serving as process")
-	startRelay(t, relayAt, hssAt)
+	startRelay(t, relayAt, "hss.ims.example", hssAt)
 
 	dir := t.TempDir()
 	node, err := lab.StartNode(dir, lab.NodeConfig{HSS: relayAt, MaxDelay: lab.Patience}, os.Getenv(binaryVariable))
@@ -131,6 +137,30 @@ func describe(message field) string {
 
 func checkSh(t *testing.T, messages []field) {
 	t.Helper()
+	// The relay's Route-Record shows that a request has passed through it.
+	const sh = "application=16777217 Session-Id= Auth-Session-State=1 Vendor-Id=10415 "
+	const relayed = sh + "request=1 Origin-Host=st.ims.example Destination-Realm=ims.example Route-Record=st.ims.example "
+	const answered = sh + "request=0 Result-Code=2001 "
+	checkDiameter(t, messages,
+		"command=257 request=1 Origin-Host=st.ims.example Auth-Application-Id=16777217",
+		relayed+"command=306 Data-Reference=0 Service-Indication=TrunklinePBX Public-Identity="+shMain,
+		relayed+"command=307 Data-Reference=0 <SequenceNumber>0< <ServiceIndication>TrunklinePBX< <main-number>+4687190000< Public-Identity="+shMain,
+		relayed+"command=307 <ServiceIndication>TrunklineReferral< <main-identity>"+shMain+" Public-Identity="+shSeries,
+		relayed+"command=306 Data-Reference=10 Identity-Set=2 +468719",
+		answered+"command=306 Wildcarded-PSI="+shSeries,
+		relayed+"command=308 Subs-Req-Type=0 Send-Data-Indication=1 Expiry-Time= Service-Indication=TrunklineReferral",
+		answered+"command=308 Expiry-Time= <main-number>",
+		answered+"command=307",
+		sh+"command=309 request=1 Route-Record=hss.ims.example Destination-Host=st.ims.example <DeletedIdentities> Public-Identity="+shMain,
+		answered+"command=309 Origin-Host=st.ims.example",
+		"command=282 request=1 Origin-Host=st.ims.example",
+		"command=282 request=0 Origin-Host=relay.ims.example Result-Code=2001",
+	)
+}
+
+// checkDiameter requires that tshark knows every AVP, and that some message has all the parts of each wanted text.
+func checkDiameter(t *testing.T, messages []field, wanted ...string) {
+	t.Helper()
 	var seen []string
 	for _, message := range messages {
 		seen = append(seen, describe(message))
@@ -138,25 +168,7 @@ func checkSh(t *testing.T, messages []field) {
 			t.Errorf("tshark does not know an AVP of%s", describe(message))
 		}
 	}
-	// The relay's Route-Record shows that a request has passed through it.
-	const sh = "application=16777217 Session-Id= Auth-Session-State=1 Vendor-Id=10415 "
-	const relayed = sh + "request=1 Origin-Host=st.ims.example Destination-Realm=ims.example Route-Record=st.ims.example "
-	const answered = sh + "request=0 Result-Code=2001 "
-	for _, want := range []string{
-		"command=257 request=1 Origin-Host=st.ims.example Auth-Application-Id=16777217",
-		relayed + "command=306 Data-Reference=0 Service-Indication=TrunklinePBX Public-Identity=" + shMain,
-		relayed + "command=307 Data-Reference=0 <SequenceNumber>0< <ServiceIndication>TrunklinePBX< <main-number>+4687190000< Public-Identity=" + shMain,
-		relayed + "command=307 <ServiceIndication>TrunklineReferral< <main-identity>" + shMain + " Public-Identity=" + shSeries,
-		relayed + "command=306 Data-Reference=10 Identity-Set=2 +468719",
-		answered + "command=306 Wildcarded-PSI=" + shSeries,
-		relayed + "command=308 Subs-Req-Type=0 Send-Data-Indication=1 Expiry-Time= Service-Indication=TrunklineReferral",
-		answered + "command=308 Expiry-Time= <main-number>",
-		answered + "command=307",
-		sh + "command=309 request=1 Route-Record=hss.ims.example Destination-Host=st.ims.example <DeletedIdentities> Public-Identity=" + shMain,
-		answered + "command=309 Origin-Host=st.ims.example",
-		"command=282 request=1 Origin-Host=st.ims.example",
-		"command=282 request=0 Origin-Host=relay.ims.example Result-Code=2001",
-	} {
+	for _, want := range wanted {
 		hasAll := func(text string) bool {
 			return !slices.ContainsFunc(strings.Fields(want), func(part string) bool { return !strings.Contains(text, part) })
 		}

@@ -1,6 +1,6 @@
 // Compare measures Trunkline beside its peers, in one run on one machine: CPU
 // for each call against a do-nothing relay and Kamailio, parsing against
-// sipgo, calls completed under overload, and a node with 100,000 PBXs.
+// sipgo, calls completed under overload, a node with 100,000 PBXs, and one that charges.
 //
 // It exits with status 1 if a call is lost. A missed speed target is printed
 // but is no failure, since speed depends on what else the machine is doing.
@@ -73,6 +73,8 @@ func run(ctx context.Context) error {
 			err = b.overload(ctx)
 		case "pbxs":
 			err = b.manyPBXs(ctx)
+		case "charging":
+			err = b.charging(ctx)
 		}
 		if ctx.Err() != nil {
 			return errors.New("interrupted")
@@ -83,7 +85,7 @@ func run(ctx context.Context) error {
 }
 
 func parseFlags() (options, error) {
-	const allParts, allServers = "calls,parser,overload,pbxs", floorName + "," + kamailioName + "," + trunklineName
+	const allParts, allServers = "calls,parser,overload,pbxs,charging", floorName + "," + kamailioName + "," + trunklineName
 	var o options
 	flag.StringVar(&o.trunkline, "trunkline", "bin/trunkline", "`path` of the Trunkline binary")
 	parts := flag.String("parts", allParts, "what to measure")

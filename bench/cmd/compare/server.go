@@ -31,8 +31,9 @@ type server struct {
 	dir       string
 	addr      netip.AddrPort
 	process   *lab.Process
-	node      *lab.Node // only for Trunkline
-	pbxs      int       // in its embedded store; 0 for one in a file
+	node      *lab.Node      // only for Trunkline
+	pbxs      int            // in its embedded store; 0 for one in a file
+	cdf       netip.AddrPort // not valid unless calls are charged
 	generator *load.Generator
 }
 
@@ -72,7 +73,7 @@ func (b *bench) launch(s *server) error {
 	case kamailioName:
 		s.process, err = b.startKamailio(s.dir, s.addr, callee)
 	case trunklineName:
-		config := lab.NodeConfig{SIP: s.addr, Route: lab.LooseRoute(callee.String(), "udp"), Embedded: s.pbxs > 0}
+		config := lab.NodeConfig{SIP: s.addr, Route: lab.LooseRoute(callee.String(), "udp"), Embedded: s.pbxs > 0, CDF: s.cdf}
 		if s.node, err = b.startTrunkline(s.dir, config); err == nil {
 			s.process = s.node.Process
 		}

@@ -178,7 +178,7 @@ func TestNeedRestart(t *testing.T) {
 func TestEveryKeyIsDocumented(t *testing.T) {
 	services, _ := filepath.Glob("../../../docs/services/*.md")
 	var page []byte
-	for _, name := range append(services, "../../../docs/configuration.md", "../../../docs/hss.md") {
+	for _, name := range append(services, "../../../docs/configuration.md", "../../../docs/hss.md", "../../../docs/charging.md") {
 		text, err := os.ReadFile(name)
 		if err != nil {
 			t.Fatal(err)

@@ -102,6 +102,9 @@ func (l *Lab) Close() error {
 	for _, p := range l.peers {
 		p.Close()
 	}
+	if l.cdf != nil {
+		l.cdf.Close()
+	}
 	l.hss.Stop()
 	if l.mrfp != nil {
 		l.mrfp.Close()

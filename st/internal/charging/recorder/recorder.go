@@ -18,6 +18,7 @@ import (
 	"math/rand/v2"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/charging"
@@ -68,6 +69,7 @@ type Recorder struct {
 	made      [charging.Stop + 1]uint64
 	lastAlive time.Time
 
+	flushes                  atomic.Uint64
 	stopWorkers, stopSenders context.CancelFunc
 	workers, senders         sync.WaitGroup
 }
@@ -249,6 +251,7 @@ func (r *Recorder) flush() (wait time.Duration) {
 	if r.sessions != nil {
 		r.ledger.SetFull(r.sessions.fault() != nil || r.calls != nil && r.calls.trouble.get() != nil)
 	}
+	r.flushes.Add(1)
 	return max(flushInterval-time.Since(began), 0)
 }
 

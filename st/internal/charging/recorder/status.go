@@ -20,6 +20,8 @@ type Status struct {
 	OpenLegs     int
 	Overruns     charging.Overruns
 	Destinations []Destination
+	// Flushes counts the rounds of writing, with or without records.
+	Flushes uint64
 }
 
 // Destination is the status of one place that records go to.
@@ -43,7 +45,7 @@ func (r *Recorder) Status() (s Status) {
 	if r == nil {
 		return s
 	}
-	s.Made = map[string]uint64{}
+	s.Made, s.Flushes = map[string]uint64{}, r.flushes.Load()
 	r.mu.Lock()
 	for kind := charging.Event; kind <= charging.Stop; kind++ {
 		s.Made[kind.String()] = r.made[kind]
