@@ -30,7 +30,13 @@ func (c *call) checkIdentities(s *sighting) {
 		c.checkToCaller(s)
 		return
 	}
-	i := slices.IndexFunc(c.attempts, func(a *attempt) bool { return a.callID == string(s.CallID) })
+	// An INVITE that is repeated with credentials has the same Call-IDs, but may take them elsewhere.
+	i := slices.IndexFunc(c.attempts, func(a *attempt) bool {
+		return a.callID == string(s.CallID) && slices.Contains(a.targets, s.Peer.Addr())
+	})
+	if i < 0 {
+		i = slices.IndexFunc(c.attempts, func(a *attempt) bool { return a.callID == string(s.CallID) })
+	}
 	switch {
 	case i < 0:
 	case c.toPBX(c.attempts[i]):
