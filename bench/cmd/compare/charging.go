@@ -18,8 +18,8 @@ const (
 	chargingTarget = 10_000 // calls a second
 	// chargingRate is offered, which leaves the simulated CDF room on the generator's core.
 	chargingRate = chargingTarget * 105 / 100
-	// maxBacklog is a second's records at the target.
-	maxBacklog = 2 * chargingTarget
+	// maxBacklog is a quarter of a second's records at the target, which is what a spool that keeps up holds.
+	maxBacklog = 2 * chargingTarget / 4
 
 	module         = "github.com/trunkline-sip/trunkline"
 	allocationTest = "TestChargingCostsTheLoopNoAllocation"

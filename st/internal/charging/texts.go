@@ -88,9 +88,13 @@ func (t Texts) All(want Tag) iter.Seq[[]byte] {
 }
 
 // Get returns the first text that has a tag, or nil.
-func (t Texts) Get(tag Tag) []byte {
-	for text := range t.All(tag) {
-		return text
+func (t Texts) Get(want Tag) []byte {
+	for at := 0; at < len(t); {
+		end := at + textHeader + int(order.Uint16(t[at+1:]))
+		if Tag(t[at]) == want {
+			return t[at+textHeader : end]
+		}
+		at = end
 	}
 	return nil
 }

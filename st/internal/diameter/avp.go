@@ -1,15 +1,16 @@
 package diameter
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"iter"
+	"slices"
 	"time"
 
 	"github.com/fiorix/go-diameter/v4/diam"
 	"github.com/fiorix/go-diameter/v4/diam/avp"
 	"github.com/fiorix/go-diameter/v4/diam/datatype"
-	"github.com/fiorix/go-diameter/v4/diam/dict"
 )
 
 // maxAVPs bounds the members of a message or of a group.
@@ -128,22 +129,46 @@ func (list AVPs) Append(dst []byte) []byte {
 	return dst
 }
 
-// untyped makes go-diameter leave every value as bytes. A value gets its type
-// when it is read, so one that nobody reads costs nothing and can spoil nothing.
-var untyped = new(dict.Parser)
-
 // ParseAVPs is the reverse of Append. With an error it returns the AVPs before the fault.
+// Their values are views of data. Each gets its type when it is read, so one that nobody
+// reads costs nothing and can spoil nothing.
 func ParseAVPs(data []byte) (list AVPs, err error) {
+	const block = 8 // as many as an answer usually has
+	var room []diam.AVP
 	for len(data) > 0 {
 		if len(list) == maxAVPs {
 			return list, fmt.Errorf("there are more than %d AVPs", maxAVPs)
 		}
-		v, err := diam.DecodeAVP(data, 0, untyped)
-		if err != nil {
+		if len(room) == 0 {
+			room, list = make([]diam.AVP, block), slices.Grow(list, block)
+		}
+		if !decodeAVP(&room[0], data) {
 			return list, errors.New("an AVP's length is wrong")
 		}
-		list = append(list, AVP{v})
-		data = data[min(v.Len(), len(data)):] // some peers leave a group's last padding out
+		list = append(list, AVP{&room[0]})
+		data, room = data[min(room[0].Len(), len(data)):], room[1:] // some peers leave a group's last padding out
 	}
 	return list, nil
+}
+
+// decodeAVP reads a header (RFC 6733 §4.1). go-diameter's decoder formats an error for
+// each AVP that is not in its dictionary, which cost more than all else in an exchange.
+func decodeAVP(v *diam.AVP, data []byte) bool {
+	const plainHeader, vendorHeader = 8, 12
+	if len(data) < plainHeader {
+		return false
+	}
+	v.Code, v.Flags, v.Length = binary.BigEndian.Uint32(data), data[4], int(binary.BigEndian.Uint32(data[4:])&0xffffff)
+	header := plainHeader
+	if v.Flags&avp.Vbit != 0 {
+		header = vendorHeader
+	}
+	if v.Length < header || v.Length > len(data) {
+		return false
+	}
+	if header == vendorHeader {
+		v.VendorID = binary.BigEndian.Uint32(data[plainHeader:])
+	}
+	v.Data = datatype.Unknown(data[header:v.Length:v.Length])
+	return true
 }

@@ -9,6 +9,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net"
+	"runtime"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -66,7 +67,7 @@ type arrival struct {
 
 func newConn(socket net.Conn, local *endpoint, services map[uint32]*service, log *slog.Logger) *conn {
 	c := &conn{
-		socket: socket, reader: bufio.NewReader(socket), local: local, services: services, log: log,
+		socket: socket, reader: bufio.NewReaderSize(socket, 32<<10), local: local, services: services, log: log,
 		requests: make(chan []byte, maxQueuedRequests), urgent: make(chan []byte, maxQueuedUrgent),
 		incoming: make(chan *Incoming, maxIncoming),
 		heard:    make(chan struct{}, 1), goodbye: make(chan uint32, 1),
@@ -176,17 +177,29 @@ func (c *conn) write() error {
 		case <-c.life.Done():
 			return nil
 		}
-		err := c.socket.SetWriteDeadline(time.Now().Add(writeTimeout))
+		var err error
+		if out.Buffered() == 0 || len(wire) > out.Available() {
+			err = c.socket.SetWriteDeadline(time.Now().Add(writeTimeout))
+		}
 		if err == nil {
 			_, err = out.Write(wire)
 		}
-		if err == nil && len(c.urgent)+len(c.requests) == 0 {
+		if err == nil && c.hasNothingToSend() {
 			err = out.Flush()
 		}
 		if err != nil {
 			return err
 		}
 	}
+}
+
+// hasNothingToSend first lets other goroutines run, since the writer is woken ahead of
+// the senders that are ready, and would otherwise make a system call for each of them.
+func (c *conn) hasNothingToSend() bool {
+	if len(c.urgent)+len(c.requests) == 0 {
+		runtime.Gosched()
+	}
+	return len(c.urgent)+len(c.requests) == 0
 }
 
 // writeNow takes what encode returns, before the connection has started.

@@ -6,7 +6,7 @@
 // application's requests to the first of its peers that is up, and fails over to
 // the next. A [Server] is the other end, for simulators.
 //
-// go-diameter encodes and decodes headers and AVPs.
+// go-diameter encodes and decodes headers and values.
 package diameter
 
 import (

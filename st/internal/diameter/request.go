@@ -181,7 +181,12 @@ func (x *exchange) send(ctx context.Context, l *link, realm string, timeout <-ch
 	if err != nil {
 		return Answer{}, err
 	}
-	for queue := l.requests; ; {
+	queue := l.requests
+	if offer(queue, wire) { // as nearly always, and for much less than the select below
+		queue = nil
+		x.unanswered++
+	}
+	for {
 		select {
 		case queue <- wire:
 			queue = nil

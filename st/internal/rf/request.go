@@ -73,16 +73,20 @@ func (e *Encoder) SessionID(leg charging.LegID) string {
 
 // AppendMessage appends a whole request, as it is kept in a file.
 func (e *Encoder) AppendMessage(dst []byte, r *charging.Record) []byte {
+	return e.appendMessage(dst, r.Leg, r.EndToEnd, e.appendBody(nil, r))
+}
+
+func (e *Encoder) appendMessage(dst []byte, leg charging.LegID, endToEnd uint32, body []byte) []byte {
 	const requestAndProxiable = 0xc0
 	w := writer{bytes: dst}
-	for _, word := range [...]uint32{0, requestAndProxiable<<24 | uint32(Accounting), applicationID, 0, r.EndToEnd} {
+	for _, word := range [...]uint32{0, requestAndProxiable<<24 | uint32(Accounting), applicationID, 0, endToEnd} {
 		w.bytes = binary.BigEndian.AppendUint32(w.bytes, word)
 	}
-	w.constant(sessionID, e.SessionID(r.Leg))
+	w.constant(sessionID, e.SessionID(leg))
 	w.constant(originHost, e.origin.Host)
 	w.constant(originRealm, e.origin.Realm)
 	w.constant(destinationRealm, e.origin.Realm)
-	message := e.appendBody(w.bytes, r)
+	message := append(w.bytes, body...)
 	binary.BigEndian.PutUint32(message[len(dst):], 1<<24|uint32(len(message)-len(dst))) // version and length
 	return message
 }

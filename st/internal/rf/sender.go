@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"hash/maphash"
 	"io"
 	"sync"
 	"sync/atomic"
@@ -17,8 +16,6 @@ import (
 )
 
 const (
-	// lanes is how many requests may be in flight. A leg's records keep to one lane, and so to their order.
-	lanes = 512
 	// window is how far the sender reads past the oldest record that is not delivered.
 	window = 8192
 
@@ -31,12 +28,14 @@ type Sender struct {
 	Client  *diameter.Client
 	Encoder *Encoder
 	Spool   *spool.Spool
+	// AnswerTimeout is that of the client.
+	AnswerTimeout time.Duration
 	// Replayed is the last entry that an earlier run may have sent.
 	Replayed spool.Seq
 	// OnInterval is told of the Acct-Interim-Interval in an answer. It may be nil.
 	OnInterval func(charging.LegID, time.Duration)
-	// OnReject is given a record that a peer has refused for good, before the spool lets go of it.
-	OnReject func(r *charging.Record, why string)
+	// OnReject is given a whole request that a peer has refused for good, before the spool lets go of it.
+	OnReject func(message []byte, why string)
 
 	delivered, rejected, unreadable atomic.Uint64
 	trouble                         atomic.Pointer[error]
@@ -61,50 +60,99 @@ func (s *Sender) Progress() Progress {
 	return p
 }
 
+// job is an entry on its way.
 type job struct {
-	charging.Record
-	seq  spool.Seq
-	done chan struct{}
+	request diameter.Request // with nothing encoded if there is nothing to send
+	leg     charging.LegID
+	ends    bool
+	seq     spool.Seq
+	turn    <-chan struct{} // that of the leg's previous record, if it is not done
+	done    chan struct{}
 }
 
-// Run sends until ctx ends.
+// receipt is what is kept of a job until the spool can forget it.
+type receipt struct {
+	seq  spool.Seq
+	done <-chan struct{}
+}
+
+// Run sends until ctx ends. Many records are in flight, but only one of each leg.
 func (s *Sender) Run(ctx context.Context) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
-	inOrder := make(chan *job, window)
+	inOrder := make(chan receipt, window)
 	workers.Go(func() { s.acknowledge(ctx, inOrder) })
-	var queues [lanes]chan *job
-	s.read(ctx, func(j *job, sendable bool) {
-		if !put(ctx, inOrder, j) || !sendable {
+	turns, throttle := turns{last: map[charging.LegID]<-chan struct{}{}}, newThrottle(s.AnswerTimeout)
+	idle := make(chan *job) // workers stay, since a new one would have to grow its stack
+	work := func(j *job) {
+		for ; j != nil && (j.turn == nil || await(ctx, j.turn)); j = <-idle {
+			began := time.Now()
+			if !s.deliver(ctx, j) {
+				return
+			}
+			turns.finish(j)
+			throttle.leave(time.Since(began))
+		}
+	}
+	defer close(idle)
+	s.read(ctx, func(j *job) {
+		select {
+		case inOrder <- receipt{j.seq, j.done}:
+		case <-ctx.Done():
 			return
 		}
-		queue := &queues[laneOf(j.Leg)]
-		if *queue == nil {
-			*queue = make(chan *job, 4*window/lanes)
-			workers.Go(func() { s.work(ctx, *queue) })
+		if j.request.Encoded == nil {
+			close(j.done)
+		} else if throttle.enter(ctx) {
+			turns.take(j)
+			select {
+			case idle <- j:
+			default:
+				workers.Go(func() { work(j) })
+			}
 		}
-		put(ctx, *queue, j)
 	})
 }
 
-var laneSeed = maphash.MakeSeed()
-
-func laneOf(leg charging.LegID) uint64 {
-	return maphash.Comparable(laneSeed, leg) % lanes
+// turns keeps the records of each leg in order.
+type turns struct {
+	mu   sync.Mutex
+	last map[charging.LegID]<-chan struct{} // of the latest job that is not done
 }
 
-func put(ctx context.Context, queue chan<- *job, j *job) bool {
+func (t *turns) take(j *job) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	j.turn, t.last[j.leg] = t.last[j.leg], j.done
+}
+
+func (t *turns) finish(j *job) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if close(j.done); t.last[j.leg] == j.done {
+		delete(t.last, j.leg)
+	}
+}
+
+// await reports whether something is done, rather than ctx.
+func await(ctx context.Context, done <-chan struct{}) bool {
 	select {
-	case queue <- j:
+	case <-done:
+		return true
+	default:
+	}
+	select {
+	case <-done:
 		return true
 	case <-ctx.Done():
 		return false
 	}
 }
 
-func (s *Sender) read(ctx context.Context, dispatch func(j *job, sendable bool)) {
+func (s *Sender) read(ctx context.Context, dispatch func(*job)) {
 	reader := s.Spool.Reader(s.Spool.Acked() + 1)
 	defer reader.Close()
+	var scratch []byte
 	for skipped := uint64(0); ctx.Err() == nil; {
 		seq, entry, err := reader.Next()
 		if lost := reader.Lost(); lost > skipped {
@@ -113,58 +161,40 @@ func (s *Sender) read(ctx context.Context, dispatch func(j *job, sendable bool))
 		}
 		switch {
 		case errors.Is(err, io.EOF):
-			select {
-			case <-reader.Ready():
-			case <-ctx.Done():
-			}
+			await(ctx, reader.Ready())
 		case err != nil:
 			s.trouble.Store(&err)
 			pause(ctx, time.Second)
 		default:
-			dispatch(s.newJob(seq, entry))
+			dispatch(s.newJob(seq, entry, &scratch))
 		}
 	}
 }
 
-func (s *Sender) newJob(seq spool.Seq, entry []byte) (j *job, sendable bool) {
-	record, err := charging.Decode(bytes.Clone(entry))
+func (s *Sender) newJob(seq spool.Seq, entry []byte, scratch *[]byte) *job {
+	r, err := charging.Decode(entry)
+	j := &job{leg: r.Leg, ends: r.Ends(), seq: seq, done: make(chan struct{})}
 	if err != nil {
 		s.unreadable.Add(1)
+	} else if r.Kind != charging.Alive {
+		*scratch = s.Encoder.appendBody((*scratch)[:0], &r)
+		j.request = diameter.Request{
+			Command: Accounting, Encoded: bytes.Clone(*scratch), SessionID: s.Encoder.SessionID(r.Leg), EndToEnd: r.EndToEnd,
+			Retransmitted: seq <= s.Replayed, Prefer: cdfNames(&r),
+		}
 	}
-	j = &job{Record: record, seq: seq, done: make(chan struct{})}
-	if sendable = err == nil && record.Kind != charging.Alive; !sendable {
-		close(j.done)
-	}
-	return j, sendable
+	return j
 }
 
 // acknowledge lets the spool forget each record once it and all before it are done with.
-func (s *Sender) acknowledge(ctx context.Context, inOrder <-chan *job) {
+func (s *Sender) acknowledge(ctx context.Context, inOrder <-chan receipt) {
 	for {
 		select {
-		case j := <-inOrder:
-			select {
-			case <-j.done:
-				s.Spool.Ack(j.seq)
-			case <-ctx.Done():
+		case r := <-inOrder:
+			if !await(ctx, r.done) {
 				return
 			}
-		case <-ctx.Done():
-			return
-		}
-	}
-}
-
-func (s *Sender) work(ctx context.Context, queue <-chan *job) {
-	var body []byte
-	for {
-		select {
-		case j := <-queue:
-			body = s.Encoder.appendBody(body[:0], &j.Record)
-			if !s.deliver(ctx, j, body) {
-				return
-			}
-			close(j.done)
+			s.Spool.Ack(r.seq)
 		case <-ctx.Done():
 			return
 		}
@@ -172,13 +202,10 @@ func (s *Sender) work(ctx context.Context, queue <-chan *job) {
 }
 
 // deliver tries until a peer takes the record or refuses it for good. It fails only if ctx ends.
-func (s *Sender) deliver(ctx context.Context, j *job, body []byte) bool {
-	request := diameter.Request{
-		Command: Accounting, Encoded: body, SessionID: s.Encoder.SessionID(j.Leg), EndToEnd: j.EndToEnd,
-		Retransmitted: j.seq <= s.Replayed, Prefer: cdfNames(&j.Record),
-	}
+func (s *Sender) deliver(ctx context.Context, j *job) bool {
+	request := &j.request
 	for tries, wait := 0, firstRetry; s.Client.WaitUp(ctx) == nil; tries, wait = tries+1, min(2*wait, lastRetry) {
-		answer, err := s.Client.Do(ctx, request)
+		answer, err := s.Client.Do(ctx, *request)
 		if err == nil {
 			if err = s.settle(j, answer); err == nil {
 				return true
@@ -202,13 +229,13 @@ func (s *Sender) settle(j *job, answer diameter.Answer) error {
 	switch result := answer.Result(); {
 	case result.IsSuccess():
 		s.delivered.Add(1)
-		if seconds, ok := answer.Uint32(interimInterval.Attribute); ok && s.OnInterval != nil && !j.Ends() {
-			s.OnInterval(j.Leg, time.Duration(seconds)*time.Second)
+		if seconds, ok := answer.Uint32(interimInterval.Attribute); ok && s.OnInterval != nil && !j.ends {
+			s.OnInterval(j.leg, time.Duration(seconds)*time.Second)
 		}
 	case result.IsProtocolError() || result.IsTransient():
 		return fmt.Errorf("%s answers %s", answer.Origin().Host, answer.Outcome())
 	default:
-		s.OnReject(&j.Record, answer.Outcome())
+		s.OnReject(s.Encoder.appendMessage(nil, j.leg, j.request.EndToEnd, j.request.Encoded), answer.Outcome())
 		s.rejected.Add(1)
 	}
 	if s.trouble.Load() != nil {

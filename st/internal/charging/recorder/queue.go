@@ -59,7 +59,10 @@ func (r *Recorder) openQueue(name string, settings config.Delivery, encoder *rf.
 	if err != nil {
 		return nil, errors.Join(err, q.spool.Close())
 	}
-	q.sender = &rf.Sender{Client: client, Encoder: encoder, Spool: q.spool, Replayed: q.spool.Last(), OnReject: q.setAside}
+	q.sender = &rf.Sender{
+		Client: client, Encoder: encoder, Spool: q.spool, AnswerTimeout: r.Config.Diameter.RequestTimeout,
+		Replayed: q.spool.Last(), OnReject: q.setAside,
+	}
 	return q, nil
 }
 
@@ -135,9 +138,9 @@ func (q *queue) fault() error {
 	return nil
 }
 
-func (q *queue) setAside(r *charging.Record, why string) {
+func (q *queue) setAside(message []byte, why string) {
 	q.rejection.Store(&why)
-	if q.rejects.write(q.sender.Encoder.AppendMessage(nil, r)) != nil || q.rejects.sync() != nil {
+	if q.rejects.write(message) != nil || q.rejects.sync() != nil {
 		q.lost.Add(1)
 	}
 }
