@@ -245,6 +245,26 @@ func TestAnotherRouteIsNoNewLeg(t *testing.T) {
 	recorded(t, r.Route, "spare", r.Marks, "[callee_restricted tir]")
 }
 
+func TestAnAnnouncementIsNotCharged(t *testing.T) {
+	l := newMediaLab(t, toCDF)
+	sent := l.dialBarred()
+	l.Run(0)
+	l.Core.Expect("183")
+	l.Core.Cancel(sent)
+	l.Core.Expect("200")
+	l.Core.Refused(sent, 487)
+	expectRecords(l.Lab, "orig event 0 cause 603 refused")
+
+	l = newMediaLab(t, "  mode: established\n"+toCDF)
+	l.dialBarred()
+	l.Run(0)
+	answer := l.Core.Expect("200")
+	l.Core.Calling(answer).ACK(answer)
+	l.Run(clipLength)
+	l.Core.Reply(l.Core.Expect("BYE"), 200)
+	expectRecords(l.Lab, "orig event 0 cause 603")
+}
+
 func TestAFullSpoolRefusesOnlyOrdinaryCalls(t *testing.T) {
 	l := chargingLab(t, "  on_full: refuse\n", "")
 	caller, callee := establish(l)

@@ -86,9 +86,9 @@ func (e *Encoder) appendMessage(dst []byte, leg charging.LegID, endToEnd uint32,
 	w.constant(originHost, e.origin.Host)
 	w.constant(originRealm, e.origin.Realm)
 	w.constant(destinationRealm, e.origin.Realm)
-	message := append(w.bytes, body...)
-	binary.BigEndian.PutUint32(message[len(dst):], 1<<24|uint32(len(message)-len(dst))) // version and length
-	return message
+	w.bytes = append(w.bytes, body...)
+	binary.BigEndian.PutUint32(w.bytes[len(dst):], 1<<24|uint32(len(w.bytes)-len(dst))) // version and length
+	return w.bytes
 }
 
 // appendBody appends all that follows Destination-Realm (TS 32.299 §6.2.2).

@@ -1,0 +1,79 @@
+package recorder
+
+import (
+	"log/slog"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
+	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/charging"
+	"github.com/trunkline-sip/trunkline/st/internal/wire"
+)
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// answer takes a call as far as its Start.
+func answer(t *testing.T, tap *charging.Tap, callID string) *charging.Call {
+	message := func(start, method string) *parser.Message {
+		m := new(parser.Message)
+		must(t, m.Parse([]byte(start+"\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK1\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>\r\nCall-ID: "+callID+"\r\nCSeq: 1 "+method+"\r\n\r\n")))
+		return m
+	}
+	call, now := new(charging.Call), time.Now()
+	tap.Begin(call, message("INVITE sip:c@d SIP/2.0", "INVITE"), &charging.Arrival{At: now, PBX: "acme"})
+	tap.Cross(call, now, b2bua.Crossing{Message: message("SIP/2.0 200 OK", "INVITE"), From: b2bua.Callee, Setup: true}, 0)
+	tap.Cross(call, now, b2bua.Crossing{Message: message("ACK sip:c@d SIP/2.0", "ACK")}, 0)
+	return call
+}
+
+func TestACallThatOutlivesItsSegmentIsClosedOnceAfterACrash(t *testing.T) {
+	cfg, err := wire.LoadConfig(wire.BaseNode+"charging: {files: {dir: calls}}\n", wire.Acme)
+	must(t, err)
+	cfg.Charging.SpoolBytes = 64 << 10
+	options := Options{Config: cfg, DataDir: t.TempDir(), Log: slog.New(slog.DiscardHandler)}
+	r, err := Open(options)
+	must(t, err)
+
+	const rounds, callsInARound = 20, 25 // several times what the spool holds
+	tap := r.NewTap()
+	answer(t, tap, "long")
+	for range rounds {
+		for range callsInARound {
+			tap.End(answer(t, tap, "short"), time.Now(), b2bua.HungUp)
+		}
+		r.drain()
+		r.flush()
+		r.sessions.saving.Wait()
+	}
+	if lost := r.sessions.lost.Load(); lost > 0 {
+		t.Errorf("the spool had no room for %d records", lost)
+	}
+	must(t, r.closeDestinations()) // and the open call is forgotten, as in a crash
+	for range 2 {
+		r, err = Open(options)
+		must(t, err)
+		must(t, r.Close())
+	}
+
+	var lines string
+	names, _ := filepath.Glob(filepath.Join(options.DataDir, "calls", "calls-*"))
+	for _, name := range names {
+		text, err := os.ReadFile(name)
+		must(t, err)
+		lines += string(text)
+	}
+	for text, want := range map[string]int{`"call_id":"long"`: 1, charging.ReasonRestart: 1, `"call_id":"short"`: rounds * callsInARound} {
+		if got := strings.Count(lines, text); got != want {
+			t.Errorf("%d lines have %s, want %d", got, text, want)
+		}
+	}
+}
