@@ -77,6 +77,18 @@ func appendEntry(b []byte, salt uint32, seq Seq, entry []byte) []byte {
 	return append(b, entry...)
 }
 
+// leadingEntries returns the size and the last number of the entries that fit in limit, or else of the first.
+func leadingEntries(entries []byte, limit int) (size int, last Seq) {
+	for size < len(entries) {
+		end := size + frameSize + int(be.Uint32(entries[size+16:]))
+		if end > limit && size > 0 {
+			break
+		}
+		size, last = end, Seq(be.Uint64(entries[size+8:]))
+	}
+	return size, last
+}
+
 func decodeFrame(b []byte) (frame, bool) {
 	if string(b[:4]) != frameMark || checksum(b[:24]) != be.Uint32(b[24:]) || be.Uint32(b[16:]) > MaxEntry {
 		return frame{}, false

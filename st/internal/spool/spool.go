@@ -63,8 +63,7 @@ type Spool struct {
 	disk       sync.Mutex // held across writes, and taken before mu
 	active     writable   // the last segment, or nil
 	batch      []byte     // being written, or to be written again
-	batchLast  Seq
-	ackFile    *os.File // also holds the lock on the directory
+	ackFile    *os.File   // also holds the lock on the directory
 	savedAck   Seq
 	savedAckAt time.Time
 
@@ -140,7 +139,6 @@ func (s *Spool) write() error {
 	} else {
 		s.batch, s.pending = append(s.batch, s.pending...), s.pending[:0]
 	}
-	s.batchLast = s.last
 	s.mu.Unlock()
 	if len(s.batch) == 0 {
 		return nil
@@ -152,31 +150,51 @@ func (s *Spool) write() error {
 	}
 	// Only the holder of disk changes segments, so it reads them without mu.
 	tail := &s.segments[len(s.segments)-1]
-	_, err := s.active.WriteAt(s.batch, tail.size)
-	if err == nil {
-		err = s.active.Sync()
-	}
-	if err != nil {
+	err := s.commitWhatFits(tail)
+	switch {
+	case err == nil && tail.size >= s.options.SegmentBytes:
+		return s.closeSegment()
+	case errors.Is(noRoom(err), ErrFull) && truncate(s.path(tail.first), tail.size) == nil && tail.last >= tail.first:
 		// On a full disk the segment would never reach its size, and so never be deleted.
-		if errors.Is(noRoom(err), ErrFull) && tail.last >= tail.first && truncate(s.path(tail.first), tail.size) == nil {
-			err = errors.Join(err, s.closeSegment())
+		return errors.Join(err, s.closeSegment())
+	}
+	return err
+}
+
+// commitWhatFits halves a write that finds the disk full. Only what is on disk is
+// delivered, so a batch larger than the room there is would otherwise wait for ever.
+func (s *Spool) commitWhatFits(tail *segment) (err error) {
+	rest := s.batch
+	for limit := len(rest); len(rest) > 0; {
+		size, last := leadingEntries(rest, limit)
+		if err = s.commit(tail, rest[:size], last); err == nil {
+			rest = rest[size:]
+		} else if limit = size / 2; last == tail.last+1 || !errors.Is(noRoom(err), ErrFull) {
+			break
 		}
+	}
+	if len(rest) < len(s.batch) {
+		s.batch = append(s.batch[:0], rest...)
+	}
+	return err
+}
+
+func (s *Spool) commit(tail *segment, entries []byte, last Seq) error {
+	if _, err := s.active.WriteAt(entries, tail.size); err != nil {
 		return err
 	}
-	written := int64(len(s.batch))
-	s.batch = s.batch[:0]
-
+	if err := s.active.Sync(); err != nil {
+		return err
+	}
+	written := int64(len(entries))
 	s.mu.Lock()
+	defer s.mu.Unlock()
 	tail.size += written
 	s.size += written
 	s.unsynced -= written
-	tail.last, s.synced = s.batchLast, s.batchLast
+	tail.last, s.synced = last, last
 	close(s.grown)
 	s.grown = make(chan struct{})
-	s.mu.Unlock()
-	if tail.size >= s.options.SegmentBytes {
-		return s.closeSegment()
-	}
 	return nil
 }
 
@@ -258,10 +276,22 @@ func (s *Spool) deleteOldest() error {
 	s.refused = false
 	s.exposed = s.exposed || oldest.last > s.snapshot
 	s.mu.Unlock()
-	if err := os.Remove(s.path(oldest.first)); !errors.Is(err, os.ErrNotExist) {
+	if err := discard(s.path(oldest.first)); !errors.Is(err, os.ErrNotExist) {
 		return err
 	}
 	return nil
+}
+
+// discard also empties the file, whose room a reader that waits at its end would otherwise hold.
+func discard(path string) error {
+	file, err := os.OpenFile(path, os.O_WRONLY, 0)
+	if err != nil {
+		return os.Remove(path)
+	}
+	if err = os.Remove(path); err == nil {
+		err = file.Truncate(0)
+	}
+	return errors.Join(err, file.Close())
 }
 
 // saveAck writes in place, which needs no room on the disk.

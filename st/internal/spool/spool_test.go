@@ -286,6 +286,57 @@ func TestADiskSmallerThanASegmentIsFreed(t *testing.T) {
 	wantEntries(t, s, 1, []Seq{6})
 }
 
+// cramped is a file on a disk that has room for so many bytes of it.
+type cramped struct {
+	writable
+	room int64
+}
+
+func (c cramped) WriteAt(b []byte, offset int64) (int, error) {
+	n, err := c.writable.WriteAt(b[:min(int64(len(b)), max(c.room-offset, 0))], offset)
+	if err == nil && n < len(b) {
+		err = syscall.ENOSPC
+	}
+	return n, err
+}
+
+func TestABatchLargerThanTheDiskGetsThrough(t *testing.T) {
+	const count = 100
+	s := open(t, t.TempDir(), Options{})
+	s.create = func(path string) (writable, error) {
+		file, err := create(path)
+		return cramped{file, 1000}, err
+	}
+	for range count {
+		_, err := s.Append(entry(s.Last() + 1))
+		must(t, err)
+	}
+	for s.Synced() < count {
+		before := s.Synced()
+		if err := s.Sync(); s.Synced() == before || errors.Is(err, ErrFull) != (s.Synced() < count) {
+			t.Fatalf("Sync went from entry %d to %d, and returned %v", before, s.Synced(), err)
+		}
+	}
+	wantEntries(t, s, 1, span(1, count))
+}
+
+func TestAWaitingReaderHoldsNoRoom(t *testing.T) {
+	s := open(t, t.TempDir(), Options{SegmentBytes: 1})
+	add(t, s, 5)
+	r := s.Reader(1)
+	defer r.Close()
+	drain(t, r)
+	s.Ack(5)
+	must(t, s.SaveSnapshot(5, state("")))
+	info, err := r.file.Stat()
+	if must(t, err); info.Size() != 0 {
+		t.Errorf("the deleted segment still takes %d bytes", info.Size())
+	}
+	if add(t, s, 2); !slices.Equal(drain(t, r), span(6, 7)) || r.Lost() != 0 {
+		t.Error("the reader did not go on")
+	}
+}
+
 func TestTruncationAtEveryByte(t *testing.T) {
 	t.Parallel()
 	before, _ := image(1, 2)
