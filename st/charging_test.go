@@ -122,7 +122,10 @@ func TestAnUnansweredRecordIsResentAndThenFailsOver(t *testing.T) {
 	r.awaitMetric(fmt.Sprintf("trunkline_rf_peer_up{peer=%q}", first.Address()), 1)
 	r.call(r.pbx).HangUp()
 	r.awaitRecords(second, cdf.Stop, 1)
-	await(t, "the first CDF to have had each twice", func() bool { return first.Duplicates() >= 2 })
+	await(t, "the first CDF to have had the Start twice", func() bool { return first.Duplicates() >= 1 })
+	if second.Duplicates() == 0 { // or else it was slow enough to seem silent too
+		equal(t, "the Stops that waited for the silent CDF", first.Count(cdf.Stop), 0)
+	}
 	checkSessions(t, second.Records(), 1)
 	equal(t, "the T flag", second.Records()[0].Retransmitted, true)
 }

@@ -29,6 +29,8 @@ type ClientConfig struct {
 	AnswerTimeout time.Duration
 	// Resends is how often an unanswered request is sent again to a peer before the next is tried.
 	Resends int
+	// Rest is how long a peer that has fallen silent is tried after the others. Default 0.
+	Rest time.Duration
 	// MaxOutstanding bounds the calls of Do at one time. Default 4096.
 	MaxOutstanding int
 	// Handlers serve the peers' requests. Other commands are answered 3001.
@@ -90,6 +92,7 @@ type Client struct {
 
 	view     atomic.Pointer[view]
 	updating sync.Mutex
+	silences silences
 
 	outstanding                                      atomic.Int64
 	requests, failures, timeouts, resends, failovers atomic.Uint64

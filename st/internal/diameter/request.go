@@ -100,7 +100,10 @@ func (c *Client) tryPeers(ctx context.Context, request Request) (Answer, error) 
 	var failure error
 	for {
 		v := c.view.Load()
-		p := v.choose(request.Prefer, tried)
+		p := v.choose(request.Prefer, c.silences.appendResting(tried))
+		if p == nil || !p.Up {
+			p = v.choose(request.Prefer, tried)
+		}
 		switch {
 		case ctx.Err() != nil:
 			return Answer{}, interrupted(ctx)
@@ -118,7 +121,9 @@ func (c *Client) tryPeers(ctx context.Context, request Request) (Answer, error) 
 			c.failovers.Add(1)
 		}
 		tried = append(tried, p.Address)
+		asked := time.Now()
 		answer, err := c.tryPeer(ctx, x, p.link)
+		c.silences.note(p.Address, asked, err, c.config.Rest)
 		if _, moveOn := errors.AsType[peerFailure](err); !moveOn {
 			return answer, err
 		}

@@ -51,7 +51,7 @@ func (r *Recorder) openQueue(name string, settings config.Delivery, encoder *rf.
 	}
 	client, err := r.Diameter.NewClient(diameter.ClientConfig{
 		Application: rf.Application(), Peers: settings.Peers, Realm: string(settings.Realm),
-		AnswerTimeout: r.Config.Diameter.RequestTimeout, Resends: settings.Resends,
+		AnswerTimeout: r.Config.Diameter.RequestTimeout, Resends: settings.Resends, Rest: silentPeerRest,
 	})
 	if err == nil {
 		err = q.rejects.prepare(filepath.Join(r.DataDir, "rejected", name), r.Config, recordfile.Options{MaxAge: time.Minute})
@@ -191,8 +191,12 @@ func (q *queue) linger(deadline time.Time) {
 
 func (q *queue) close() error {
 	q.saving.Wait()
-	if backlog := q.spool.Backlog(); backlog > 0 && q.sender != nil {
-		q.log.Warn("records wait on disk for the next start", "dir", q.dir, "records", backlog)
+	err := errors.Join(q.spool.Close(), q.rejects.close())
+	if waiting := q.spool.Synced() - q.spool.Acked(); waiting > 0 && q.sender != nil {
+		q.log.Warn("records wait on disk for the next start", "dir", q.dir, "records", waiting)
 	}
-	return errors.Join(q.spool.Close(), q.rejects.close())
+	if lost := q.spool.Last() - q.spool.Synced(); lost > 0 {
+		return fmt.Errorf("%d records were not written, and are lost: %w", lost, err)
+	}
+	return err
 }

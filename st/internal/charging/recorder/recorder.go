@@ -36,6 +36,8 @@ const (
 	aliveInterval = 5 * time.Second
 	// stopGrace is how long a node that stops goes on sending.
 	stopGrace = 2 * time.Second
+	// silentPeerRest spares each record the wait for a peer that is connected and answers nothing.
+	silentPeerRest = 30 * time.Second
 
 	// Each shard's ring has 2 to the power of so many bytes.
 	chargingRingBits = 23

@@ -77,3 +77,16 @@ func TestACallThatOutlivesItsSegmentIsClosedOnceAfterACrash(t *testing.T) {
 		}
 	}
 }
+
+func TestAStopCountsWhatTheDiskNeverTook(t *testing.T) {
+	cfg, err := wire.LoadConfig(wire.BaseNode+"charging: {files: {dir: calls}}\n", wire.Acme)
+	must(t, err)
+	r, err := Open(Options{Config: cfg, DataDir: t.TempDir(), Log: slog.New(slog.DiscardHandler)})
+	must(t, err)
+	must(t, os.RemoveAll(r.sessions.dir))
+	_, err = r.sessions.spool.Append([]byte("start"), []byte("stop"))
+	must(t, err)
+	if err := r.Close(); err == nil || !strings.Contains(err.Error(), "2 records were not written") {
+		t.Errorf("Close returned %v", err)
+	}
+}
