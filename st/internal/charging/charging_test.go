@@ -114,6 +114,23 @@ func TestAFullRingLosesNewCallsAndNoEnds(t *testing.T) {
 	}
 }
 
+func TestACallCancelledWhileRingingNamesItsOutgoingLeg(t *testing.T) {
+	var outgoing []string
+	ledger := NewLedger(1, func(r *Record) { outgoing = r.Texts.Strings(OutgoingCallID) })
+	tap, c := ledger.NewTap(16), new(Call)
+	invite, ringing := parse(t, "INVITE sip:c@d SIP/2.0", "INVITE"), parse(t, "SIP/2.0 180 Ringing", "INVITE")
+	ringing.Body = nil
+	tap.Begin(c, invite, &Arrival{At: time.Unix(1, 0)})
+	for range 2 {
+		tap.Routed(c, invite, &Attempt{})
+		tap.Cross(c, time.Unix(2, 0), b2bua.Crossing{Message: ringing, From: b2bua.Callee, Setup: true}, 0)
+	}
+	tap.End(c, time.Unix(3, 0), b2bua.Cancelled)
+	if ledger.Drain(); !reflect.DeepEqual(outgoing, []string{"x"}) {
+		t.Errorf("the outgoing Call-ID is %q", outgoing)
+	}
+}
+
 func TestRecoveryStopsWhatWasLeftOpen(t *testing.T) {
 	var recovery Recovery
 	for _, r := range []Record{

@@ -34,6 +34,7 @@ type Call struct {
 	answered     Millis
 	status       parser.Status
 	ownVector    bool
+	responded    bool // to the latest attempt
 	acknowledged bool
 	hungUp       bool
 	hungUpBy     b2bua.Side
@@ -134,7 +135,7 @@ func (t *Tap) Stamp(c *Call, req *parser.Message, domain string) {
 // Routed notes each attempt of a call, with the request as it leaves.
 func (t *Tap) Routed(c *Call, req *parser.Message, a *Attempt) {
 	e := event{kind: routed, role: a.Role, marks: a.Marks, diversions: a.Diversions, call: c.serial}
-	if a.Forwarded {
+	if c.responded = false; a.Forwarded {
 		e.kind = forwarded
 	}
 	e.texts = add(add(add(t.texts[:0], Route, a.Route), Carrier, a.Carrier), CarrierID, a.CarrierID)
@@ -202,13 +203,13 @@ func (t *Tap) respond(c *Call, e *event, resp *parser.Message) {
 	room := forDetails
 	if !resp.Status.Provisional() {
 		c.status, room = resp.Status, forOutcomes
-	} else if len(e.texts) == 0 && !resp.Has(parser.HeaderPChargingVector) {
+	} else if c.responded && len(e.texts) == 0 && !resp.Has(parser.HeaderPChargingVector) {
 		return
 	}
 	if resp.Status.Success() {
 		c.answered, e.texts = e.at, t.addIdentities(e.texts, Callee, resp)
 	}
-	e.kind = responded
+	e.kind, c.responded = responded, true
 	e.texts = add(add(e.texts, OutgoingCallID, resp.CallID), TerminatingIOI, readVector(resp).terminating)
 	t.putDetail(e, room)
 }
