@@ -72,11 +72,11 @@ func TestTheRingKeepsOrderAcrossGoroutines(t *testing.T) {
 	}
 }
 
-func parse(t *testing.T, start, method string) *parser.Message {
+func parse(t *testing.T, start string) *parser.Message {
 	const sdp = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\nm=audio 4000 RTP/AVP 8\r\n"
 	m := new(parser.Message)
 	if err := m.Parse(fmt.Appendf(nil, "%s\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK1\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>\r\nCall-ID: x\r\n"+
-		"CSeq: 1 %s\r\nContent-Type: application/sdp\r\nContent-Length: %d\r\n\r\n%s", start, method, len(sdp), sdp)); err != nil {
+		"CSeq: 1 INVITE\r\nContent-Type: application/sdp\r\nContent-Length: %d\r\n\r\n%s", start, len(sdp), sdp)); err != nil {
 		t.Fatal(err)
 	}
 	return m
@@ -90,7 +90,7 @@ func TestAFullRingLosesNewCallsAndNoEnds(t *testing.T) {
 		}
 	})
 	tap, calls := ledger.NewTap(16), make([]Call, 3000)
-	invite, answer := parse(t, "INVITE sip:c@d SIP/2.0", "INVITE"), parse(t, "SIP/2.0 200 OK", "INVITE")
+	invite, answer := parse(t, "INVITE sip:c@d SIP/2.0"), parse(t, "SIP/2.0 200 OK")
 	for i := range calls {
 		if tap.Begin(&calls[i], invite, &Arrival{At: time.Unix(1, 0)}); i < 2000 {
 			ledger.Drain()
@@ -118,7 +118,7 @@ func TestACallCancelledWhileRingingNamesItsOutgoingLeg(t *testing.T) {
 	var outgoing []string
 	ledger := NewLedger(1, func(r *Record) { outgoing = r.Texts.Strings(OutgoingCallID) })
 	tap, c := ledger.NewTap(16), new(Call)
-	invite, ringing := parse(t, "INVITE sip:c@d SIP/2.0", "INVITE"), parse(t, "SIP/2.0 180 Ringing", "INVITE")
+	invite, ringing := parse(t, "INVITE sip:c@d SIP/2.0"), parse(t, "SIP/2.0 180 Ringing")
 	ringing.Body = nil
 	tap.Begin(c, invite, &Arrival{At: time.Unix(1, 0)})
 	for range 2 {
