@@ -12,6 +12,10 @@
 //
 // For media of its own, such as an announcement, a program can answer a parked
 // call itself ([Engine.AnswerParked]) and call a media server ([Engine.Place]).
+// A placed call allocates, has one leg, and is not ended by [Engine.Clear].
+//
+// In an answered call, a policy can send an INFO ([Call.Remind], [Call.Inform]),
+// take one ([Call.Absorb]), and add a body to the BYE or its 200 ([Call.WantFarewell]).
 //
 // Inside, a call has three kinds of parts:
 //

@@ -19,13 +19,15 @@ type PlacedCall struct {
 	client   txn.Client
 	tag      txn.Token
 	callID   string
+	theirTag string // in the 2xx
 	answer   []byte // the 2xx, which has all that the dialog needs
 	from     parser.Flow
 	acked    bool
 	finished bool
 }
 
-// PlacedEvents are called on the loop, each at most once, and never after [PlacedCall.HangUp].
+// PlacedEvents are called on the loop, each at most once, and never after
+// [PlacedCall.HangUp]. Neither may be nil.
 type PlacedEvents struct {
 	// Answered gets the SDP of the 2xx, good until it returns.
 	Answered func(description []byte)
@@ -109,7 +111,7 @@ func (p *PlacedCall) end(status parser.Status) {
 func (p *PlacedCall) onResponse(resp *parser.Message, from parser.Flow) {
 	switch {
 	case resp.Status.Success():
-		p.answer, p.from = bytes.Clone(resp.Bytes()), from
+		p.answer, p.theirTag, p.from = bytes.Clone(resp.Bytes()), string(resp.To.Tag), from
 		p.events.Answered(sessionDescription(resp))
 	case resp.Status.Failure():
 		p.end(resp.Status)
@@ -121,6 +123,8 @@ func (e *Engine) servePlaced(a *txn.Arrival) bool {
 	p := e.placed.byTag[txn.ParseToken(a.Request.To.Tag)]
 	switch {
 	case p == nil || p.answer == nil || p.callID != string(a.Request.CallID):
+		return false
+	case !parser.EqualFold(a.Request.From.Tag, p.theirTag): // another fork, which has been declined
 		return false
 	case a.Request.Method == parser.BYE:
 		e.txns.Conclude(a)
