@@ -9,6 +9,7 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/parser/sdp"
+	"github.com/trunkline-sip/trunkline/st/internal/service/announcement"
 )
 
 // sipCall is a call to an announcement service, which plays at the ACK and then hangs up (RFC 4240 §3).
@@ -67,7 +68,7 @@ func (c *sipCall) onAnswer(description []byte) {
 	switch {
 	case answer.Parse(description) != nil || len(answer.Media) != len(c.offer.Media):
 		c.fail("its 200 has no answer to the offer")
-	case sdp.ActiveMedia(description) == 0:
+	case sdp.ActiveMedia(description) == 0 || !announcement.Fits(&c.offer, &answer):
 		c.finish(unsuitable)
 	default:
 		c.reserved(description)

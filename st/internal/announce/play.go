@@ -16,8 +16,6 @@ import (
 type Order struct {
 	Waiter       park.Waiter
 	Announcement *announcement.Announcement
-	// Streams is the number of media descriptions in the offer.
-	Streams int
 	// Refusal is what the call is to get afterwards, or nil if it goes on.
 	Refusal *b2bua.Refusal
 	// Established answers the call. Otherwise it gets early media.
@@ -45,7 +43,8 @@ type Play struct {
 	player *Player
 	news   atomic.Uint32
 
-	offer []byte // after the order, the worker reads it only on the call's loop
+	offer  []byte // after the order, the worker reads it only on the call's loop
+	answer []byte // and it writes this only there
 
 	serverAnswer []byte
 	serverStatus parser.Status
@@ -69,6 +68,9 @@ func (p *Player) Order(order Order, offer []byte) *Play {
 
 // Patience is how long a call waits for its answer, should the worker itself be held up.
 func (p *Player) Patience() time.Duration { return p.server.Timeout + time.Second }
+
+// Answer returns the SDP that the caller has been given. It is for the call's loop, once that has happened.
+func (play *Play) Answer() []byte { return play.answer }
 
 // Confirm says that the caller is ready to listen.
 func (play *Play) Confirm() { play.post(confirmed) }

@@ -112,12 +112,13 @@ func (s *session) reserved(description []byte) {
 	if s.stage != reserving {
 		return
 	}
-	answer := b2bua.OwnAnswer{Description: description, Final: s.order.Established, Limit: s.order.MaxLength}
+	answer := b2bua.OwnAnswer{Description: bytes.Clone(description), Final: s.order.Established, Limit: s.order.MaxLength}
 	if !answer.Final {
 		answer.Headers = []byte("P-Early-Media: sendonly\r\n") // RFC 5009 §8
 	}
 	var given, awaited bool
 	s.onCall(func(e *b2bua.Engine, now time.Time) {
+		s.play.answer = answer.Description
 		given, awaited = e.AnswerParked(now, s.order.Waiter.Ticket, answer)
 	})
 	switch s.stage = confirming; {

@@ -10,11 +10,12 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/service/barring"
 )
 
-var otherStreams = &b2bua.Refusal{Status: parser.StatusNotAcceptableHere, Cause: "announcement_offer", Text: "Streams cannot change during an announcement"}
+var otherStreams = &b2bua.Refusal{Status: parser.StatusNotAcceptableHere, Cause: "announcement_offer", Text: "Streams and formats cannot change during an announcement"}
 
 type announcementScratch struct {
 	barred barring.Decision // the latest
 	offer  sdp.Session
+	answer sdp.Session
 }
 
 // announce takes the outcome of an attempt, and puts it off if there is something
@@ -33,13 +34,15 @@ func (p *Policy) announce(c *call, req *parser.Message, refusal *b2bua.Refusal) 
 		return refusal
 	}
 	c.play = player.Order(announce.Order{
-		Waiter: park.Waiter{Shard: p.shard, Ticket: p.current.Ticket()}, Announcement: chosen, Streams: len(p.announcing.offer.Media),
+		Waiter: park.Waiter{Shard: p.shard, Ticket: p.current.Ticket()}, Announcement: chosen,
 		Refusal: refusal, Established: refusal != nil && settings.Mode == announcement.Established, MaxLength: settings.MaxLength,
 	}, offer)
 	if c.play == nil {
 		return refusal
 	}
-	c.release()
+	if refusal != nil { // a diverted leg keeps its place, as its caller is told that it goes on
+		c.release()
+	}
 	p.current.Park(player.Patience())
 	return nil
 }
@@ -64,16 +67,8 @@ func (p *Policy) afterAnnouncement(c *call, req *parser.Message) *b2bua.Refusal 
 	if refusal := c.dropPlay(p.current.Wakeup() == b2bua.TimedOut); refusal != nil {
 		return refusal
 	}
-	// The diverted leg has passed every step once, but has given its place back.
-	c.retrying = true
-	var refusal *b2bua.Refusal
-	if !c.chainsBack(req) {
-		refusal = p.admit(c, req)
-	}
-	if refusal == nil {
-		refusal = p.attempt(c, req)
-	}
-	return p.announce(c, req, p.chargeOutcome(c, req, refusal))
+	c.retrying = true // the diverted leg has passed every step once
+	return p.announce(c, req, p.chargedAttempt(c, req))
 }
 
 // dropPlay returns the refusal that was being announced, if any.
@@ -94,10 +89,11 @@ func (c *call) endAnnouncement(why b2bua.Ending) b2bua.Ending {
 
 // Heard implements [b2bua.Policy].
 func (p *Policy) Heard(sip b2bua.Call, req *parser.Message, description []byte) (refusal *b2bua.Refusal) {
-	play, offer := p.enter(sip).play, &p.announcing.offer
+	play, offer, answer := p.enter(sip).play, &p.announcing.offer, &p.announcing.answer
 	switch {
 	case description == nil || req.Method == parser.ACK:
-	case len(description) > announcement.MaxOffer || offer.Parse(description) != nil || len(offer.Media) != play.Streams:
+	case len(description) > announcement.MaxOffer || offer.Parse(description) != nil ||
+		answer.Parse(play.Answer()) != nil || !announcement.Fits(offer, answer):
 		refusal = otherStreams
 	default:
 		play.Reoffer(description)

@@ -209,10 +209,37 @@ func TestAnnouncementOfADiversion(t *testing.T) {
 		l.commands(signal)
 		l.ended("played", false)
 
-		over := l.Core.Request("INVITE", "tel:+468123456", announcedCaller) // the leg has its place again
+		over := l.Core.Request("INVITE", "tel:+468123456", announcedCaller) // the leg still has its place
 		l.Core.Refused(over, 606)
 		calling.HangUp(called)
 	}
+}
+
+func TestDivertedLegKeepsItsPlaceWhileItIsAnnounced(t *testing.T) {
+	announced := func(t *testing.T) (mediaLab, *wire.Message) {
+		l := newMediaLab(t, "")
+		invite := l.Core.Invite("tel:+4687190123")
+		l.PBX.Reject(l.PBX.Expect("INVITE"), 486)
+		l.Core.Expect("181")
+		l.Core.Expect("183")
+		l.Core.Refused(l.Core.Request("INVITE", "tel:+468123456", announcedCaller), 606)
+		return l, invite
+	}
+	t.Run("played", func(t *testing.T) {
+		l, _ := announced(t)
+		l.Run(clipLength)
+		calling, called := l.Transit.Answer(l.Transit.Expect("INVITE"), l.Core)
+		calling.HangUp(called)
+	})
+	t.Run("cancelled", func(t *testing.T) {
+		l, invite := announced(t)
+		l.Core.Cancel(invite)
+		l.Core.Expect("200")
+		l.Core.Refused(invite, 487)
+		l.Core.Invite("tel:+468123456", announcedCaller)
+		calling, called := l.Transit.Answer(l.Transit.Expect("INVITE"), l.Core)
+		calling.HangUp(called)
+	})
 }
 
 func TestAnnouncementInAnEstablishedCall(t *testing.T) {
@@ -300,6 +327,7 @@ func TestUpdateDuringAnAnnouncement(t *testing.T) {
 	leg.Do("PRACK", rackOf(progress))
 	leg.Expect("200")
 	leg.Refused(leg.Do("UPDATE", wire.SDP(2)), 488)
+	leg.Refused(leg.Do("UPDATE", strings.Replace(wire.SDP(1), "RTP/AVP 8", "RTP/AVP 18", 1)), 488)
 	leg.Do("UPDATE", strings.Replace(wire.SDP(1), "4000", "4444", 1))
 	if answer := leg.Expect("200").Matches("Contact", "sip:").Body; answer != progress.Body {
 		t.Errorf("the answer has become\n%s", answer)
@@ -433,10 +461,21 @@ announcements:
 		server.Expect("ACK")
 		server.Reply(placed, 200, description)
 		server.Expect("ACK")
+		otherFork := *leg
+		otherFork.Local += "2"
+		otherFork.Refused(otherFork.Do("BYE"), 481)
+		l.Core.ExpectNothing()
 		leg.Do("BYE")
 		leg.Expect("200")
 		l.Core.Refused(invite, 603)
 		l.ended("played", false)
+	})
+	run("a format that was not offered", func(l mediaLab, server *wire.Peer, invite, placed *wire.Message) {
+		server.Reply(placed, 200, strings.Replace(description, "RTP/AVP 8", "RTP/AVP 18", 1))
+		l.Core.Refused(invite, 603)
+		server.Expect("ACK")
+		server.Reply(server.Expect("BYE"), 200)
+		l.ended("unsuitable", false)
 	})
 	run("cancelled", func(l mediaLab, server *wire.Peer, invite, placed *wire.Message) {
 		server.Reply(placed, 200, description)

@@ -88,7 +88,7 @@ func (c *call) judgeAttempts() {
 		}
 	case notifies:
 		c.run.count(callerNotified)
-	case c.run.server != "" && c.to.diverts != 0 && !slices.ContainsFunc(c.attempts, (*attempt).diverted): // it can be refused after its announcement
+	case c.run.server != "" && c.to.diverts != 0 && !slices.ContainsFunc(c.attempts, (*attempt).diverted): // the node can be locked during its announcement
 	case c.parted.IsZero() || slices.ContainsFunc(c.attempts, (*attempt).diverted): // else it was cancelled during the lookup
 		c.report(agent.Violation, c.notified, "the caller was sent a 181 for no reason")
 	}

@@ -27,3 +27,26 @@ func TestPlanTakesTheFirstUsableStreamsWithoutAllocating(t *testing.T) {
 		t.Errorf("%v allocations, and the plan is %+v", allocations, plan)
 	}
 }
+
+func TestAnAnswerFitsByItsFormatsWithoutAllocating(t *testing.T) {
+	parse := func(media string) *sdp.Session {
+		var s sdp.Session
+		if err := s.Parse([]byte("v=0\r\no=- 1 1 IN IP4 192.0.2.1\r\ns=-\r\nc=IN IP4 192.0.2.1\r\nt=0 0\r\n" + media + "\r\n")); err != nil {
+			t.Fatal(err)
+		}
+		return &s
+	}
+	offer := parse("m=audio 4000 RTP/AVP 18 8 97")
+	for media, want := range map[string]bool{
+		"m=audio 7000 RTP/AVP 0 8":                       true,
+		"m=audio 7000 RTP/AVP 104":                       true,
+		"m=audio 0 RTP/AVP 0":                            true,
+		"m=audio 7000 RTP/AVP 0":                         false,
+		"m=audio 7000 RTP/AVP 8\r\nm=video 0 RTP/AVP 31": false,
+	} {
+		answer, got := parse(media), false
+		if allocations := testing.AllocsPerRun(10, func() { got = Fits(offer, answer) }); got != want || allocations != 0 {
+			t.Errorf("%q: fits is %t, with %v allocations", media, got, allocations)
+		}
+	}
+}
