@@ -12,6 +12,9 @@ import (
 const (
 	offer = "v=0\r\no=- 1 1 IN IP4 127.0.0.1\r\ns=-\r\nc=IN IP4 127.0.0.1\r\nt=0 0\r\n"
 	audio = "m=audio 4000 RTP/AVP 8\r\n"
+
+	tariff = "Content-Type: application/vnd.etsi.sci+xml\r\n\r\n"
+	cent   = "<currencyFactor>1</currencyFactor><currencyScale>-2</currencyScale>"
 )
 
 // fixedExtras are headers, and after an empty line a body, that a letter adds to a message.
@@ -53,6 +56,10 @@ var fixedExtras = map[byte]string{
 	'm': "Contact: <tel:95110705550000>;q=0.5, <sip:b@two.example>",
 	'M': "Contact: <sip:+46939000000@ims.example;user=phone>",
 	'u': "Reason: Q.850;cause=19\r\nCall-Info: <sip:a@b>;purpose=call-completion;m=BS",
+	'A': tariff + "<crgt><chargingTariff><tariffCurrency><currentTariffCurrency><communicationChargeSequenceCurrency><currencyFactorScale>" + cent +
+		"</currencyFactorScale><tariffDuration>60</tariffDuration><subTariffControl>false</subTariffControl></communicationChargeSequenceCurrency>" +
+		"</currentTariffCurrency></tariffCurrency></chargingTariff></crgt>",
+	'Y': tariff + "<aocrg><addOnCharge><addOnChargeCurrency>" + cent + "</addOnChargeCurrency></addOnCharge></aocrg>",
 	'g': "Refer-Sub: false",
 	'b': "Subject: " + strings.Repeat("x", 1300),
 	'B': "Subject: " + strings.Repeat("x", 64_900),

@@ -32,6 +32,10 @@ barring:
   categories: {premium: {numbers: "+46900"}}
 diversion: {max: 3, as_chaining: true, notify_on_deflection: true}
 identity: {restricted_numbers: "+467099", screen_from: true, denormalize_from: true, reason_indication: true}
+advice_of_charge:
+  currency: SEK
+  interval: 3m
+  tariffs: [{prefixes: "+46", setup: 0.45, rate: 0.29, first_increment: 60s, increment: 1s}, {prefixes: "+4620", free: true}]
 session: {expires: 30m}
 routing: {transit: "sip:127.0.0.1:5090;lr", reselect: true}
 `)},
@@ -45,12 +49,14 @@ barring:
   incoming: [{id: no-uk, when: {numbers: "+44"}, action: bar}]
   outgoing: [{id: no-video, when: {media: video}, action: bar}]
 carrier: {select: true}
+advice_of_charge: [setup, during, end]
 diversion: {deflection: true}
 ---
 id: direct
 identity: sip:direct@ims.example
 main_number: "+4631500000"
 sources: 192.0.2.7
+advice_of_charge: [setup, during, end]
 headers: {to_pbx: {drop: Subject}, from_pbx: {add: "X-Site: 1"}}
 routes: {id: a, via: "sip:192.0.2.7;transport=tcp"}
 carrier: {select: true, preselect: {local: alpha, remote: beta}}

@@ -103,6 +103,7 @@ func TestScriptsReachTheServices(t *testing.T) {
 	seeds := corpus(t)
 	for name, wanted := range map[string][]string{
 		"engine-admission": {"SIP/2.0 606 ", "cause=486"},
+		"engine-advice":    {"<aoc-s>", "<currency-amount>0.01<", "<aoc-d>", "<aoc-e>"},
 		"engine-barring":   {"Caller barred", "Destination barred", "Anonymous caller barred", "Diversion barred", "Transfer barred"},
 		"engine-carrier":   {"INVITE sip:+46705550123;rn=D011;", "INVITE sip:+46705550123@", ";rn=D022;", "tel:1177;phone-context", "SIP/2.0 403 "},
 		"engine-deflect":   {"SIP/2.0 181 ", "INVITE sip:+46705550000;rn=D011;", "cause=487"},
