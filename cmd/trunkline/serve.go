@@ -7,6 +7,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -54,6 +55,7 @@ func serve(file string, opts st.Options) error {
 	if err != nil {
 		return err
 	}
+	addSpareProcessor()
 	for {
 		select {
 		case <-reloads:
@@ -139,4 +141,13 @@ func (f *logFormat) logger() *slog.Logger {
 		return slog.New(slog.NewJSONHandler(os.Stderr, nil))
 	}
 	return slog.New(slog.NewTextHandler(os.Stderr, nil))
+}
+
+// addSpareProcessor gives the workers and the collector a processor of the Go
+// scheduler's beside the loops' own. Without it a loop that has work can wait
+// its turn behind hundreds of goroutines.
+func addSpareProcessor() {
+	if os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+	}
 }
