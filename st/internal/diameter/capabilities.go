@@ -73,7 +73,7 @@ func (c *conn) ownCapabilities() AVPs {
 func (c *conn) offerCapabilities() error {
 	header := c.baseHeader(capabilitiesExchange)
 	header.HopByHopID = c.hopByHop.Add(1)
-	if err := c.writeNow(encode(header, c.local.origin(), c.ownCapabilities())); err != nil {
+	if err := c.writeNow(encode(header, c.local.origin, c.ownCapabilities())); err != nil {
 		return err
 	}
 	answer, err := readMessage(c.reader)

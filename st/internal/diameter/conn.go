@@ -219,7 +219,7 @@ func (c *conn) ask(command Command, last AVP) <-chan arrival {
 	answer := make(chan arrival, 1)
 	header := c.baseHeader(command)
 	header.HopByHopID = c.expect(answer)
-	if wire, err := encode(header, c.local.origin(), AVPs{last}); err == nil {
+	if wire, err := encode(header, c.local.origin, AVPs{last}); err == nil {
 		offer(c.urgent, wire)
 	}
 	return answer

@@ -77,6 +77,7 @@ func (a Address) hostPort() string { return net.JoinHostPort(a.Host, strconv.Ito
 // endpoint is our end of all connections of a node or a server.
 type endpoint struct {
 	Identity
+	origin   AVPs                // Origin-Host and Origin-Realm, which every message has
 	services map[uint32]*service // by application; fixed before the first connection
 	started  uint32
 	instance uint32 // tells apart two starts within a second
@@ -92,6 +93,7 @@ func newEndpoint(id Identity) (*endpoint, error) {
 		return nil, fmt.Errorf("realm: %w", err)
 	}
 	e := &endpoint{Identity: id, services: map[uint32]*service{}, started: uint32(time.Now().Unix()), instance: rand.Uint32()}
+	e.origin = AVPs{OriginHost.Text(id.Host), OriginRealm.Text(id.Realm)}
 	e.sessions.Store(uint64(e.started) << 32)
 	e.endToEnd.Store(e.started<<20 | rand.Uint32()>>12) // RFC 6733 §3
 	return e, nil
@@ -111,5 +113,3 @@ func (e *endpoint) newEndToEnd() uint32 {
 		}
 	}
 }
-
-func (e *endpoint) origin() AVPs { return AVPs{OriginHost.Text(e.Host), OriginRealm.Text(e.Realm)} }

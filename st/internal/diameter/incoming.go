@@ -44,7 +44,7 @@ func (c *conn) encodeAnswer(request *Message, flags uint8, result Result, avps A
 	if id := request.Text(SessionID); id != "" {
 		first = AVPs{SessionID.Text(id)}
 	}
-	return encode(header, append(first, result.avp()), c.local.origin(), avps, slices.Collect(request.All(proxyInfo)))
+	return encode(header, append(first, result.avp()), c.local.origin, avps, slices.Collect(request.All(proxyInfo)))
 }
 
 func (c *conn) answer(request *Message, flags uint8, result Result, avps AVPs) {

@@ -182,7 +182,7 @@ func (x *exchange) send(ctx context.Context, l *link, realm string, timeout <-ch
 	if x.Retransmitted || x.unanswered > 0 {
 		header.CommandFlags |= diam.RetransmittedFlag
 	}
-	wire, err := encodeWith(header, x.Encoded, AVPs{SessionID.Text(x.SessionID)}, x.local.origin(), AVPs{DestinationRealm.Text(realm)}, x.AVPs)
+	wire, err := encodeWith(header, x.Encoded, AVPs{SessionID.Text(x.SessionID)}, x.local.origin, AVPs{DestinationRealm.Text(realm)}, x.AVPs)
 	if err != nil {
 		return Answer{}, err
 	}

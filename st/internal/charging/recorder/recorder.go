@@ -28,10 +28,12 @@ import (
 )
 
 const (
-	// A record is on disk within idleDrain and flushInterval, and the time that the disk takes.
-	busyDrain     = 5 * time.Millisecond
-	idleDrain     = 50 * time.Millisecond
-	flushInterval = 50 * time.Millisecond
+	// A record is on disk within idleDrain and idleFlush, and the time that the disk takes.
+	busyDrain = 5 * time.Millisecond
+	idleDrain = 50 * time.Millisecond
+	// The sender takes each flush as one burst, which costs less while it fits the cache.
+	busyFlush = 15 * time.Millisecond
+	idleFlush = 50 * time.Millisecond
 	// aliveInterval bounds how much of a call goes uncharged after a crash.
 	aliveInterval = 5 * time.Second
 	// stopGrace is how long a node that stops goes on sending.
@@ -72,6 +74,7 @@ type Recorder struct {
 	lastAlive time.Time
 
 	flushes                  atomic.Uint64
+	busy                     atomic.Bool // events have come since the last flush
 	stopWorkers, stopSenders context.CancelFunc
 	workers, senders         sync.WaitGroup
 }
@@ -213,6 +216,7 @@ func (r *Recorder) drain() (wait time.Duration) {
 	if events == 0 {
 		return idleDrain
 	}
+	r.busy.Store(true)
 	return busyDrain
 }
 
@@ -254,7 +258,11 @@ func (r *Recorder) flush() (wait time.Duration) {
 		r.ledger.SetFull(r.sessions.fault() != nil || r.calls != nil && r.calls.trouble.get() != nil)
 	}
 	r.flushes.Add(1)
-	return max(flushInterval-time.Since(began), 0)
+	interval := idleFlush
+	if r.busy.Swap(false) {
+		interval = busyFlush
+	}
+	return max(interval-time.Since(began), 0)
 }
 
 // take takes what is staged and, if asked, the legs that are open after it.
