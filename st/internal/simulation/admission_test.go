@@ -107,7 +107,8 @@ func (c *call) mayFindFull(pbx *site, wanted places, from, until time.Time) bool
 	for _, other := range c.run.calls {
 		if other != c && by(other.start, until) && (by(from, other.quiet) || other.unsettled()) {
 			ifDelivered = ifDelivered.plus(other.placesAt(pbx, false))
-			ifDiverted = ifDiverted.plus(other.placesAt(pbx, slices.ContainsFunc(other.attempts, (*attempt).diverted)))
+			// A diverted leg has its place while its announcement plays, before any attempt.
+			ifDiverted = ifDiverted.plus(other.placesAt(pbx, pbx.diverts != 0 || slices.ContainsFunc(other.attempts, (*attempt).diverted)))
 		}
 	}
 	return !pbx.limits.allow(ifDelivered) || !pbx.limits.allow(ifDiverted)

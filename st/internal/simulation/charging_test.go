@@ -52,6 +52,8 @@ type arrival struct {
 	callID, branch string
 	// answered says that it got a 2xx, and byNode that no callee wrote that.
 	answered, byNode bool
+	// over says that it has had a final response. A copy that outlives its transaction is then a new arrival.
+	over bool
 }
 
 // bill is what has been charged for a call, and what should have been.
@@ -103,12 +105,13 @@ func (b *bill) seeArrival(s *sighting) {
 	if !s.FromNode || s.Method != parser.INVITE || s.IsRequest() {
 		return
 	}
-	i := slices.IndexFunc(b.arrivals, func(a *arrival) bool { return a.branch == string(s.Via.Branch) })
+	i := slices.IndexFunc(b.arrivals, func(a *arrival) bool { return a.branch == string(s.Via.Branch) && !a.over })
 	switch {
 	case i < 0 && s.Status == parser.StatusTrying && s.To.Tag == nil:
 		b.arrivals = append(b.arrivals, &arrival{callID: string(s.CallID), branch: string(s.Via.Branch)})
-	case i >= 0 && s.Status.Success():
-		b.arrivals[i].answered, b.arrivals[i].byNode = true, s.origin == 0
+	case i >= 0 && !s.Status.Provisional():
+		a := b.arrivals[i]
+		a.over, a.answered, a.byNode = true, s.Status.Success(), s.origin == 0
 	}
 }
 

@@ -89,6 +89,7 @@ func (c *call) judgeAttempts() {
 	case notifies:
 		c.run.count(callerNotified)
 	case c.run.server != "" && c.to.diverts != 0 && !slices.ContainsFunc(c.attempts, (*attempt).diverted): // the node can be locked during its announcement
+	case c.run.locked.overlaps(c.notified, c.notified.Add(c.run.net.LookupTime)) && !slices.ContainsFunc(c.attempts, (*attempt).diverted): // or its lookup
 	case c.parted.IsZero() || slices.ContainsFunc(c.attempts, (*attempt).diverted): // else it was cancelled during the lookup
 		c.report(agent.Violation, c.notified, "the caller was sent a 181 for no reason")
 	}
@@ -162,6 +163,7 @@ func (c *call) missedDiversion(x *agent.Exchange) bool {
 		reason = onBusy
 	case x.Status == parser.StatusMovedTemporarily:
 		reason = onDeflection
+	case c.passes() == 2 && slices.ContainsFunc(x.Answers, parser.Status.Success): // the answer was lost on its way to the first pass
 	case x.Status == parser.StatusTemporarilyUnavailable && x.ByNode:
 		reason = onNoAnswer
 	case x.Status == parser.StatusRequestTimeout, x.Status == parser.StatusServerInternalError && !x.ByNode, x.Status == parser.StatusServerTimeout:

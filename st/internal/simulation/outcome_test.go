@@ -134,9 +134,13 @@ var dialogCauses = []cause{
 	}},
 	{"dialog of a losing fork", parser.StatusTransactionDoesNotExist, func(_ *call, x *agent.Exchange) bool { return !won(x.Dialog) }},
 	{"request ahead of a diversion's target", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
-		return x.From == c.Caller && by(c.notified, x.Sent) && !slices.ContainsFunc(c.attempts, func(a *attempt) bool {
-			return a.diverted() && by(x.Dialog.Invite.Sent, a.began) && by(a.progress, x.Sent.Add(-1))
-		})
+		ahead := true
+		for _, a := range c.attempts { // the latest decides: one that was challenged may have begun at the same instant
+			if a.diverted() && by(x.Dialog.Invite.Sent, a.began) && by(a.began, x.Done) {
+				ahead = !by(a.progress, x.Sent.Add(-1))
+			}
+		}
+		return x.From == c.Caller && by(c.notified, x.Sent) && ahead
 	}},
 	{"request too late", parser.StatusTransactionDoesNotExist, func(c *call, x *agent.Exchange) bool {
 		return x.Method != parser.NOTIFY && c.ending(x.Done) || x.Method == parser.PRACK && anyExchange(isReinviteBefore)(c, x)
