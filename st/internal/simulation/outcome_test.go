@@ -135,8 +135,10 @@ var dialogCauses = []cause{
 	{"dialog of a losing fork", parser.StatusTransactionDoesNotExist, func(_ *call, x *agent.Exchange) bool { return !won(x.Dialog) }},
 	{"request ahead of a diversion's target", parser.StatusServerInternalError, func(c *call, x *agent.Exchange) bool {
 		ahead := true
-		for _, a := range c.attempts { // the latest decides: one that was challenged may have begun at the same instant
-			if a.diverted() && by(x.Dialog.Invite.Sent, a.began) && by(a.began, x.Done) {
+		for _, a := range c.attempts { // the latest decides
+			// An earlier INVITE's attempt may begin and be challenged at the instant that this one is sent.
+			ofEarlierInvite := len(a.failures) > 0 && by(a.progress, x.Dialog.Invite.Sent)
+			if a.diverted() && !ofEarlierInvite && by(x.Dialog.Invite.Sent, a.began) && by(a.began, x.Done) {
 				ahead = !by(a.progress, x.Sent.Add(-1))
 			}
 		}
