@@ -4,6 +4,7 @@ import (
 	"testing"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/sim"
 )
 
 var dynamicEdits = []string{"routes:", "mode: dynamic\nroutes:", `via: ["sip:$PBX;lr"]`, `identity: "sip:east@ims.example"`}
@@ -34,14 +35,19 @@ func TestRegistrationsSurviveAReloadButNotALock(t *testing.T) {
 	equal(t, "registered routes after a lock", r.metric(registered), 0)
 	invite()
 	subscribe := r.pbx.Expect("SUBSCRIBE")
-	r.pbx.Reply(subscribe, parser.StatusOK)
-	r.core.Request("NOTIFY", "sip:"+r.core.Node.String(), "To: "+subscribe.Header("From"), "Call-ID: "+subscribe.Header("Call-ID"),
+	notifyEastRegistered(r.pbx, r.core, subscribe)
+	answer()
+	equal(t, "recoveries", r.metric(`trunkline_registration_recoveries_total{result="recovered"}`), 1)
+	equal(t, "probes", r.metric(`trunkline_probes_total{result="no_response"}`), 0)
+}
+
+// notifyEastRegistered accepts a SUBSCRIBE for the registrations, and reports one for the route east.
+func notifyEastRegistered(asked, core *sim.LivePeer, subscribe *sim.LiveMessage) {
+	asked.Reply(subscribe, parser.StatusOK)
+	core.Request("NOTIFY", "sip:"+core.Node.String(), "To: "+subscribe.Header("From"), "Call-ID: "+subscribe.Header("Call-ID"),
 		"Event: reg", "Subscription-State: terminated", "Content-Type: application/reginfo+xml",
 		`<reginfo xmlns="urn:ietf:params:xml:ns:reginfo"><registration aor="sip:east@ims.example" state="active">
 		<contact state="active" event="registered"><uri>sip:192.0.2.1</uri>
 		<unknown-param name="+sip.instance">&lt;urn:uuid:1&gt;</unknown-param></contact></registration></reginfo>`)
-	r.core.Expect("200")
-	answer()
-	equal(t, "recoveries", r.metric(`trunkline_registration_recoveries_total{result="recovered"}`), 1)
-	equal(t, "probes", r.metric(`trunkline_probes_total{result="no_response"}`), 0)
+	core.Expect("200")
 }

@@ -499,13 +499,7 @@ func TestHSSDynamicPBX(t *testing.T) {
 	r.core.Request("INVITE", acmeNumber, slices.Concat(call, []string{"P-Profile-Key: <" + acmeSeries + ">"})...)
 	subscribe := r.pbx.Expect("SUBSCRIBE")
 	equal(t, "the identity", subscribe.URI, acmeMain)
-	r.pbx.Reply(subscribe, parser.StatusOK)
-	r.core.Request("NOTIFY", "sip:"+r.core.Node.String(), "To: "+subscribe.Header("From"), "Call-ID: "+subscribe.Header("Call-ID"),
-		"Event: reg", "Subscription-State: terminated", "Content-Type: application/reginfo+xml",
-		`<reginfo xmlns="urn:ietf:params:xml:ns:reginfo"><registration aor="sip:east@ims.example" state="active">
-		<contact state="active" event="registered"><uri>sip:192.0.2.1</uri>
-		<unknown-param name="+sip.instance">&lt;urn:uuid:1&gt;</unknown-param></contact></registration></reginfo>`)
-	r.core.Expect("200")
+	notifyEastRegistered(r.pbx, r.core, subscribe)
 	answer()
 
 	r.pushed(r.sim, r.sim.Remove(acmeSeries))
