@@ -58,6 +58,7 @@ type call struct {
 	slot    int
 	held    bool
 	started time.Duration
+	dialog  []byte // what its BYE is made from, if it was put on hold
 
 	callerState callerState
 	calleeState calleeState

@@ -17,6 +17,7 @@ func (e *ends) onCalleeMessage(data []byte, from netip.AddrPort) {
 		if c := e.calls.find(tagOf(m.to)); c != nil && c.calleeState == answered {
 			c.calleeState = confirmed
 			e.timers.stop(&c.callee)
+			e.shed(&c.callee)
 			e.settle(c)
 		}
 	case m.is("BYE"):
@@ -43,7 +44,7 @@ func (e *ends) onInvite(from netip.AddrPort) {
 	e.scratch = e.templates.ringing.append(e.in.appendResponse(e.scratch[:0], "180 Ringing", &c.id), &c.id)
 	e.out.send(calleeRinging, e.scratch, from)
 	c.calleeState, c.callee.to = answered, from
-	c.callee.message = e.templates.answer.append(e.in.appendResponse(c.callee.message[:0], "200 OK", &c.id), &c.id)
+	c.callee.message = e.templates.answer.append(e.in.appendResponse(e.buffer(&c.callee), "200 OK", &c.id), &c.id)
 	e.transmit(&c.callee, calleeAnswer)
 }
 

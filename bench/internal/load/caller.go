@@ -18,7 +18,7 @@ func (e *ends) dial(held bool) {
 	} else {
 		e.result.Calls.Offered++
 	}
-	c.caller.message, c.caller.to = e.templates.invite.append(c.caller.message[:0], &c.id), e.plan.Server
+	c.caller.message, c.caller.to = e.templates.invite.append(e.buffer(&c.caller), &c.id), e.plan.Server
 	e.transmit(&c.caller, callerInvite)
 }
 
@@ -84,14 +84,15 @@ func (e *ends) onAnswer(c *call, id *token) {
 	if !first {
 		return
 	}
-	c.caller.message, c.caller.to = e.appendInDialog(c.caller.message[:0], "BYE ", &e.templates.bye, id), hop
-	if c.held {
-		c.callerState = holding
-		e.timers.stop(&c.caller)
-		e.holding = append(e.holding, c)
+	c.caller.to = hop
+	if !c.held {
+		e.result.Setup.add(e.now - c.started)
+	}
+	if e.holds(c) {
+		e.hold(c)
 		return
 	}
-	e.result.Setup.add(e.now - c.started)
+	c.caller.message = e.appendInDialog(c.caller.message[:0], "BYE ", &e.templates.bye, id)
 	e.hangUp(c)
 }
 
@@ -116,12 +117,19 @@ func (e *ends) nextHop() netip.AddrPort {
 }
 
 func (e *ends) appendInDialog(dst []byte, method string, headers *template, id *token) []byte {
-	dst = append(append(append(dst, method...), e.in.target()...), " SIP/2.0\r\n"...)
-	dst = headers.append(dst, id)
+	dst = headers.append(e.appendRequestLine(dst, method), id)
+	return append(e.appendRouteAndTo(dst), noBody...)
+}
+
+func (e *ends) appendRequestLine(dst []byte, method string) []byte {
+	return append(append(append(dst, method...), e.in.target()...), " SIP/2.0\r\n"...)
+}
+
+func (e *ends) appendRouteAndTo(dst []byte) []byte {
 	for _, entry := range slices.Backward(e.routeSet()) {
 		dst = appendHeader(dst, "Route: ", entry)
 	}
-	return append(appendHeader(dst, "To: ", e.in.to), noBody...)
+	return appendHeader(dst, "To: ", e.in.to)
 }
 
 func (e *ends) hangUp(c *call) {
@@ -145,7 +153,7 @@ func (e *ends) onCallerTimer(c *call) {
 	late := e.now >= c.caller.giveUp
 	switch {
 	case c.callerState == holding:
-		e.hangUp(c)
+		e.endHold(c)
 	case c.callerState == hangingUp && late: // Timer F
 		e.finishCaller(c, dropped)
 	case c.callerState == hangingUp: // Timer E

@@ -40,8 +40,10 @@ type ends struct {
 	now       time.Duration
 	result    Result
 
-	held    int     // live calls that are of Plan.Held
-	holding []*call // those of them that were answered
+	held    int      // live calls that are of Plan.Held
+	holding []*call  // answered calls that the Generator has yet to give a time to hang up
+	gather  bool     // every call joins holding
+	spare   [][]byte // buffers that calls on hold have given up
 	in      message
 	scratch []byte
 }
@@ -123,5 +125,7 @@ func (e *ends) settle(c *call) {
 	if c.calleeState == released {
 		counts.FarEndByes++
 	}
+	e.shed(&c.caller)
+	e.shed(&c.callee)
 	e.calls.remove(c)
 }

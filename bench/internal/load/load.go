@@ -30,6 +30,8 @@ type Plan struct {
 	InFlight int
 	// Rate makes an open loop, with this many new calls a second come what may.
 	Rate float64
+	// Hold is how long each call lasts from its answer. With zero it is hung up at once.
+	Hold time.Duration
 	// Held calls are established before Duration begins. They are hung up one
 	// by one: four fifths of them during it, and the rest after it.
 	Held int
@@ -45,13 +47,13 @@ func (p Plan) check() error {
 		return fmt.Errorf("the server %v is not on IPv4 loopback", p.Server)
 	case p.Duration <= 0:
 		return errors.New("the duration must be above zero")
-	case p.InFlight < 0 || p.Rate < 0 || p.Held < 0 || p.T1 < 0:
+	case p.InFlight < 0 || p.Rate < 0 || p.Hold < 0 || p.Held < 0 || p.T1 < 0:
 		return errors.New("a count, rate or time is negative")
 	case (p.InFlight > 0) == (p.Rate > 0):
 		return errors.New("set either calls in flight or a rate")
 	case p.PBXs < 0 || p.PBXs > MaxPBXs:
 		return fmt.Errorf("calls can be spread over up to %d PBXs", MaxPBXs)
-	case p.InFlight+p.Held > MaxCalls:
+	case float64(p.InFlight+p.Held)+p.Rate*min(p.Hold, p.Duration).Seconds() > MaxCalls:
 		return fmt.Errorf("more than %d calls at once", MaxCalls)
 	}
 	return nil
@@ -96,6 +98,21 @@ func (g *Generator) Close() { g.link.close() }
 // Run carries out a plan and waits for its last call to end. Every state of a
 // call has a timeout of 64*T1, so Run returns whatever the server does.
 func (g *Generator) Run(ctx context.Context, plan Plan) (*Result, error) {
+	return g.run(ctx, plan, g.establishHeld, g.offer, g.drain)
+}
+
+// Gather offers a plan's Rate for its Duration and keeps every call up. Once all
+// are established it calls observe with their number, and reads nothing until
+// that returns. Then it hangs them up, twice as fast as they came.
+func (g *Generator) Gather(ctx context.Context, plan Plan, observe func(calls int) error) (*Result, error) {
+	if plan.InFlight != 0 || plan.Hold != 0 || plan.Held != 0 {
+		return nil, errors.New("load plan: calls are gathered at a rate, with no hold time and no held calls")
+	}
+	plan.Hold = plan.Duration // for the check of how many there will be
+	return g.run(ctx, plan, func(ctx context.Context) error { return g.gather(ctx, observe) }, g.drain)
+}
+
+func (g *Generator) run(ctx context.Context, plan Plan, phases ...func(context.Context) error) (*Result, error) {
 	if err := plan.check(); err != nil {
 		return nil, fmt.Errorf("load plan: %w", err)
 	}
@@ -106,7 +123,7 @@ func (g *Generator) Run(ctx context.Context, plan Plan) (*Result, error) {
 	g.ends = ends{plan: plan, out: g.link, templates: newTemplates(g.link.caller.Addr(), g.Callee(), plan.Server)}
 	g.ends.templates.invite.spreadOver(plan.PBXs)
 	g.ends.templates.failureACK.spreadOver(plan.PBXs)
-	for _, phase := range []func(context.Context) error{g.establishHeld, g.offer, g.drain} {
+	for _, phase := range phases {
 		if err := phase(ctx); err != nil {
 			return nil, err
 		}
@@ -129,11 +146,25 @@ func (g *Generator) establishHeld(ctx context.Context) error {
 			return err
 		}
 	}
-	for i, c := range e.holding {
-		if c.callerState == holding {
-			e.timers.set(&c.caller, e.now+e.plan.Duration*5/4/time.Duration(len(e.holding))*time.Duration(i+1))
-		}
+	e.releaseOver(e.plan.Duration * 5 / 4)
+	return nil
+}
+
+func (g *Generator) gather(ctx context.Context, observe func(calls int) error) error {
+	e := &g.ends
+	e.gather = true
+	err := g.offer(ctx)
+	for err == nil && len(e.timers) > 0 { // an established call has no timer
+		err = g.step(ctx)
 	}
+	if err := errors.Join(err, g.link.flush()); err != nil {
+		return err
+	}
+	if err := observe(e.calls.live()); err != nil {
+		return err
+	}
+	e.now, e.gather = time.Since(g.epoch), false
+	e.releaseOver(e.plan.Duration / 2)
 	return nil
 }
 

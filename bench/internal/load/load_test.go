@@ -5,6 +5,7 @@ import (
 	"context"
 	"math/rand/v2"
 	"net/netip"
+	"runtime"
 	"strings"
 	"testing"
 	"time"
@@ -173,12 +174,15 @@ func TestNothingIsSentAwayFromLoopback(t *testing.T) {
 
 func TestEveryCallSurvivesLoss(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	n := newNetwork(func(*packet) bool { return random.IntN(100) >= 5 })
-	if got, want := n.run(2000), (Counts{Offered: 2000, Completed: 2000, FarEndByes: 2000}); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
-	}
-	if n.result.Retransmissions == 0 || n.calls.live() != 0 {
-		t.Errorf("%d retransmissions, %d calls left", n.result.Retransmissions, n.calls.live())
+	for _, hold := range []time.Duration{0, time.Minute} {
+		n := newNetwork(func(*packet) bool { return random.IntN(100) >= 5 })
+		n.plan.Hold = hold
+		if got, want := n.run(2000), (Counts{Offered: 2000, Completed: 2000, FarEndByes: 2000}); got != want {
+			t.Errorf("got %+v, want %+v", got, want)
+		}
+		if n.result.Retransmissions == 0 || n.calls.live() != 0 {
+			t.Errorf("%d retransmissions, %d calls left", n.result.Retransmissions, n.calls.live())
+		}
 	}
 }
 
@@ -187,21 +191,76 @@ type mailbox [kinds][]byte
 
 func (m *mailbox) send(k kind, data []byte, _ netip.AddrPort) { m[k] = append(m[k][:0], data...) }
 
+func (m *mailbox) establish(e *ends) {
+	e.dial(false)
+	e.onCalleeMessage(m[callerInvite], serverAddr)
+	e.onCallerMessage(m[calleeRinging], serverAddr)
+	e.onCallerMessage(m[calleeAnswer], serverAddr)
+	e.onCalleeMessage(m[callerACK], serverAddr)
+}
+
+func (m *mailbox) release(e *ends) {
+	e.onCalleeMessage(m[callerBye], serverAddr)
+	e.onCallerMessage(m[calleeResponse], serverAddr)
+}
+
 func TestACallAllocatesNothing(t *testing.T) {
+	for _, hold := range []time.Duration{0, time.Millisecond} {
+		var box mailbox
+		e := &newNetwork(nil).ends
+		e.out, e.plan.Hold = &box, hold
+		allocations := testing.AllocsPerRun(99, func() {
+			box.establish(e)
+			e.now += hold
+			e.fireTimers()
+			box.release(e)
+		})
+		if allocations != 0 || e.result.Calls.Completed != 100 {
+			t.Errorf("held for %v: %v allocations a call, %+v", hold, allocations, e.result.Calls)
+		}
+	}
+}
+
+func TestAHeldCallSendsTheSameByeLater(t *testing.T) {
+	bye := func(hold time.Duration) string {
+		n := newNetwork(func(p *packet) bool {
+			p.data = bytes.Replace(p.data, []byte("Record-Route: <sip:scscf"), []byte("Record-Route: <sip:proxy"), 1)
+			return true
+		})
+		n.plan.Hold = hold
+		if got := n.run(1); got.Completed != 1 || n.now != hold {
+			t.Errorf("held for %v: %+v after %v", hold, got, n.now)
+		}
+		data := n.sentOf(callerBye)[0].data
+		n.in.scan(data)
+		return strings.ReplaceAll(string(data), string(tagOf(n.in.from)), "token")
+	}
+	if atOnce, later := bye(0), bye(time.Hour); atOnce != later || !strings.Contains(later, "Route: <sip:proxy") {
+		t.Errorf("at once:\n%s\nlater:\n%s", atOnce, later)
+	}
+}
+
+func TestACallOnHoldIsSmall(t *testing.T) {
+	const calls, limit = 10_000, 500 // bytes each
 	var box mailbox
 	e := &newNetwork(nil).ends
-	e.out = &box
-	allocations := testing.AllocsPerRun(99, func() {
-		e.dial(false)
-		e.onCalleeMessage(box[callerInvite], serverAddr)
-		e.onCallerMessage(box[calleeRinging], serverAddr)
-		e.onCallerMessage(box[calleeAnswer], serverAddr)
-		e.onCalleeMessage(box[callerACK], serverAddr)
-		e.onCalleeMessage(box[callerBye], serverAddr)
-		e.onCallerMessage(box[calleeResponse], serverAddr)
-	})
-	if allocations != 0 || e.result.Calls.Completed != 100 {
-		t.Errorf("%v allocations a call, %+v", allocations, e.result.Calls)
+	e.out, e.plan.Hold = &box, time.Minute
+	heap := func() int {
+		var stats runtime.MemStats
+		runtime.GC()
+		runtime.ReadMemStats(&stats)
+		return int(stats.HeapAlloc)
+	}
+	before := heap()
+	for range calls {
+		box.establish(e)
+	}
+	onHold := (heap() - before) / calls
+	for e.now = e.plan.Hold; len(e.timers) > 0; box.release(e) {
+		e.onCallerTimer(e.timers.expired(e.now).call)
+	}
+	if ended := (heap() - before) / calls; max(onHold, ended) > limit || e.result.Calls.Completed != calls {
+		t.Errorf("%d bytes a call on hold, %d once ended, %+v", onHold, ended, e.result.Calls)
 	}
 }
 
@@ -231,7 +290,7 @@ func TestCallsThroughTheFloor(t *testing.T) {
 	ctx, cancel := context.WithCancel(t.Context())
 	stopped := make(chan error)
 	go func() { stopped <- floor.Relay(ctx, socket, generator.Callee()) }()
-	for _, plan := range []Plan{{InFlight: 16}, {Rate: 2000, Held: 50}} {
+	for _, plan := range []Plan{{InFlight: 16}, {Rate: 2000, Held: 50}, {Rate: 2000, Hold: 50 * time.Millisecond}} {
 		plan.Server, plan.Transparent, plan.Duration = socket.Addr(), true, 100*time.Millisecond
 		got, err := generator.Run(ctx, plan)
 		if err != nil {
@@ -243,6 +302,12 @@ func TestCallsThroughTheFloor(t *testing.T) {
 			got.Unreadable > 0 || plan.Rate > 0 && n > 200 {
 			t.Errorf("%+v: calls %+v, held %+v, %d unreadable", plan, got.Calls, got.Held, got.Unreadable)
 		}
+	}
+	gathered := 0
+	plan := Plan{Server: socket.Addr(), Transparent: true, Rate: 2000, Duration: 100 * time.Millisecond}
+	got, err := generator.Gather(ctx, plan, func(calls int) error { gathered = calls; return nil })
+	if n := max(gathered, 1); err != nil || got.Calls != (Counts{Offered: n, Completed: n, FarEndByes: n}) {
+		t.Errorf("gathered %d calls: %+v, %v", gathered, got, err)
 	}
 	cancel()
 	if err := <-stopped; err != nil {
