@@ -6,6 +6,7 @@ import "time"
 type Description struct {
 	Type           string    `json:"type"`
 	ID             string    `json:"id,omitempty"`
+	BeganOn        string    `json:"began_on,omitempty"`
 	Number         uint32    `json:"number"`
 	At             time.Time `json:"at"`
 	PBX            string    `json:"pbx,omitempty"`
@@ -51,13 +52,16 @@ func Describe(entry []byte) (any, error) {
 
 // Describe returns a description that shares nothing with the record.
 func (r *Record) Describe() Description {
-	if r.Kind == Alive {
+	switch r.Kind {
+	case Alive:
 		return Description{Type: r.Kind.String(), At: r.At.Time()}
+	case Disowned, Closed:
+		return Description{Type: r.Kind.String(), ID: r.Leg.String(), At: r.At.Time()}
 	}
 	text := func(tag Tag) string { return string(r.Texts.Get(tag)) }
 	d := Description{
 		Type: r.Kind.String(), ID: r.Leg.String(), Number: r.Number, At: r.At.Time(), PBX: text(PBX), Role: r.Role.String(),
-		CallID: text(CallID), OutgoingCallID: text(OutgoingCallID),
+		BeganOn: text(SessionHost), CallID: text(CallID), OutgoingCallID: text(OutgoingCallID),
 		Caller: r.Texts.Strings(Caller), From: text(From), Dialled: text(Dialled), Called: string(r.Destination()),
 		Callee: r.Texts.Strings(Callee), OtherParty: text(OtherParty), Diversions: r.Diversions,
 		Requested: r.Requested.Time(), Answered: r.Answered.Time(), Status: r.Status,

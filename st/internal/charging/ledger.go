@@ -15,15 +15,18 @@ type Ledger struct {
 	taps   []*Tap
 	closed atomic.Bool
 
-	legs     map[uint64]*leg // by serial
+	legs     map[uint64]*leg // by the serial that their events have
 	interims schedule
 	out      Record
 	spare    []Texts // the buffers of legs that have started or ended
+
+	keeping
+	leftovers
 }
 
 // NewLedger returns a ledger that hands each record to emit, which must not keep its texts.
 func NewLedger(run Run, emit func(*Record)) *Ledger {
-	return &Ledger{run: run, emit: emit, legs: map[uint64]*leg{}}
+	return &Ledger{run: run, emit: emit, legs: map[uint64]*leg{}, keeping: newKeeping()}
 }
 
 // NewTap returns the tap for the next of at most 256 shards, with a ring of 2 to the power of bits bytes.
@@ -78,6 +81,9 @@ func (l *Ledger) apply(e event) {
 		return
 	}
 	first := l.legs[e.call]
+	if first == nil { // another node has the call
+		return
+	}
 	switch e.kind {
 	case routed:
 		first.route(&e)
@@ -126,7 +132,10 @@ func (l *Ledger) forward(incoming *leg, e *event) {
 		outgoing.Leg.Serial |= divertedLeg
 		outgoing.Role, outgoing.Marks = Originating, 0
 		outgoing.Texts = add(l.copyOf(incoming.Texts), OtherParty, incoming.Texts.Get(Dialled))
-		l.legs[outgoing.Leg.Serial] = outgoing
+		l.legs[e.call|divertedLeg] = outgoing
+		if incoming.kept != nil {
+			incoming.kept.attach(outgoing)
+		}
 	}
 	outgoing.route(e)
 	incoming.divert(e)
@@ -134,12 +143,32 @@ func (l *Ledger) forward(incoming *leg, e *event) {
 
 // SetInterval has a leg send an Interim so long after each of its records, or with 0 stop doing so (RFC 6733 §9.8.2).
 func (l *Ledger) SetInterval(id LegID, interval time.Duration, now time.Time) {
-	g := l.legs[id.Serial]
-	if g == nil || id.Run != l.run || !g.started() || g.interval == Millis(interval.Milliseconds()) {
+	every := Millis(interval.Milliseconds())
+	g := l.find(id)
+	if g == nil {
+		if left := l.left[id]; left != nil {
+			left.interval = every
+		}
 		return
 	}
-	g.interval = Millis(interval.Milliseconds())
+	if !g.started() || g.Ends() || g.interval == every {
+		return
+	}
+	g.interval = every
 	l.reschedule(g, MillisOf(now))
+	if g.kept != nil {
+		l.touch(g.kept)
+	}
+}
+
+func (l *Ledger) find(id LegID) *leg {
+	if c := l.byReceipt[id.first()]; c != nil {
+		return c.legs[id.side()]
+	}
+	if g := l.legs[id.Serial]; g != nil && g.Leg == id {
+		return g
+	}
+	return nil
 }
 
 func (l *Ledger) reschedule(g *leg, from Millis) {
@@ -159,11 +188,12 @@ func (l *Ledger) Advance(now time.Time) {
 	}
 }
 
-// Started returns the latest record of each leg that has had a Start and no Stop. They may be kept.
+// Started returns the latest record of each leg that has had a Start and no Stop, but for
+// those of kept calls. The caller may hold on to them.
 func (l *Ledger) Started() []Record {
 	records := slices.Grow([]Record(nil), len(l.legs))
 	for _, g := range l.legs {
-		if g.started() {
+		if g.started() && g.kept == nil {
 			records = append(records, g.Record)
 		}
 	}

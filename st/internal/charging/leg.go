@@ -20,6 +20,8 @@ type leg struct {
 
 	interval, due Millis
 	place         int // in the schedule, if due is set
+
+	kept *keptCall // nil unless the cluster has a checkpoint of the call
 }
 
 const (
@@ -70,7 +72,7 @@ func (l *Ledger) start(g *leg, answered, at Millis) {
 	g.Kind, g.Status, g.Answered, g.At, g.Texts = Start, uint16(parser.StatusOK), answered, at, setup
 	g.media = digests(setup)
 	l.out = g.Record
-	l.emit(&l.out)
+	l.issue(g, &l.out)
 	g.Marks &^= CalleeOffered
 	g.Texts = bytes.Clone(setup.update(nil, mediaTags))
 	l.recycle(setup)
@@ -148,13 +150,13 @@ func (l *Ledger) report(g *leg, kind Kind, at Millis, more Texts) {
 	if more.tags()&mediaTags == 0 {
 		l.out.Marks &^= CalleeOffered
 	}
-	l.emit(&l.out)
+	l.issue(g, &l.out)
 	l.recycle(l.out.Texts)
 	l.reschedule(g, at)
 }
 
 func (l *Ledger) end(g *leg, e *event) {
-	delete(l.legs, g.Leg.Serial)
+	delete(l.legs, e.call|g.Leg.side())
 	var room [64]byte
 	why := add(append(Texts(room[:0]), e.texts...), Reason, e.ending.String())
 	if e.answered == 0 && !g.started() {
@@ -162,7 +164,7 @@ func (l *Ledger) end(g *leg, e *event) {
 		g.Texts = g.Texts.update(why, 1<<Callee|1<<Method)
 		g.Texts = addMedia(g.Texts, g.Texts.Get(CallerSDP))
 		l.out = g.Record
-		l.emit(&l.out)
+		l.issue(g, &l.out)
 		l.recycle(g.Texts)
 		return
 	}

@@ -22,15 +22,24 @@ type Kind uint8
 
 // The kinds.
 const (
-	Event   Kind = iota + 1 // an attempt that failed
-	Start                   // a call that was answered
-	Interim                 // a change of media, or the CDF's interval
-	Stop                    // the end of a call that had a Start
-	Capture                 // a call for a PBX with MCID
-	Alive                   // no more than that the node was running
+	Event    Kind = iota + 1 // an attempt that failed
+	Start                    // a call that was answered
+	Interim                  // a change of media, or the CDF's interval
+	Stop                     // the end of a call that had a Start
+	Capture                  // a call for a PBX with MCID
+	Alive                    // no more than that the node was running
+	Adopted                  // a leg that goes on here, as of its latest record
+	Disowned                 // a leg that another node has
+	Closed                   // a leg that has had its Stop, though the cluster may still have its checkpoint
 )
 
-var kindNames = [...]string{Event: "event", Start: "start", Interim: "interim", Stop: "stop", Capture: "mcid", Alive: "alive"}
+var kindNames = [...]string{
+	Event: "event", Start: "start", Interim: "interim", Stop: "stop", Capture: "mcid",
+	Alive: "alive", Adopted: "adopted", Disowned: "disowned", Closed: "closed",
+}
+
+// IsMarker reports whether a record of the kind is only for recovery, and is never delivered.
+func (k Kind) IsMarker() bool { return k >= Alive }
 
 func (k Kind) String() string { return kindNames[k] }
 
@@ -123,6 +132,13 @@ type LegID struct {
 // divertedLeg tells the outgoing leg of a call that this node diverted from the incoming one.
 const divertedLeg = 1
 
+// first and second return the ids of a call's incoming and outgoing leg, given either.
+func (id LegID) first() LegID  { return LegID{id.Run, id.Serial &^ divertedLeg} }
+func (id LegID) second() LegID { return LegID{id.Run, id.Serial | divertedLeg} }
+
+// side is 0 for the first leg of a call, and 1 for the second.
+func (id LegID) side() uint64 { return id.Serial & divertedLeg }
+
 // Append appends the id as text.
 func (id LegID) Append(dst []byte) []byte {
 	dst = strconv.AppendUint(dst, uint64(id.Run), 16)
@@ -177,7 +193,7 @@ func Decode(entry []byte) (Record, error) {
 		return Record{}, fmt.Errorf("the record has version %d, and this release reads version %d", entry[0], formatVersion)
 	case len(entry) < recordHeader || !Texts(entry[recordHeader:]).isWhole():
 		return Record{}, errors.New("the record is cut short")
-	case Kind(entry[1]) < Event || Kind(entry[1]) > Alive:
+	case Kind(entry[1]) < Event || Kind(entry[1]) > Closed:
 		return Record{}, fmt.Errorf("the record is of the unknown kind %d", entry[1])
 	}
 	return Record{
@@ -189,6 +205,17 @@ func Decode(entry []byte) (Record, error) {
 		Texts: entry[recordHeader:],
 	}, nil
 }
+
+// keeper returns the run that had the leg when the record was made.
+func (r *Record) keeper() Run {
+	if run := r.Texts.Get(adoptedBy); len(run) == 8 {
+		return Run(order.Uint64(run))
+	}
+	return r.Leg.Run
+}
+
+// MayRepeat reports whether the node that had the leg before may have sent the record too.
+func (r *Record) MayRepeat() bool { return r.Kind == Start && r.Texts.Get(adoptedBy) != nil }
 
 // Ends reports whether the record is the last of a leg.
 func (r *Record) Ends() bool { return r.Kind == Stop || r.Kind == Event }

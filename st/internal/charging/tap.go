@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
+	"github.com/trunkline-sip/trunkline/dialog/pack"
 	"github.com/trunkline-sip/trunkline/parser"
 )
 
@@ -42,6 +43,23 @@ type Call struct {
 
 // Charged reports whether the call has begun and not ended.
 func (c *Call) Charged() bool { return c.serial != 0 }
+
+// Serial names a call among those of one ledger.
+type Serial uint64
+
+// Serial returns 0 if the call is not charged.
+func (c *Call) Serial() Serial { return Serial(c.serial) }
+
+// Resume gives a call that has moved here the serial of its adopted legs, or 0 if it is not charged here.
+func (c *Call) Resume(s Serial) { c.serial = uint64(s) }
+
+// Code reads or writes all but the serial, which means nothing on another node.
+func (c *Call) Code(coder *pack.Coder) {
+	pack.Number(coder, &c.answered)
+	pack.Number(coder, &c.status)
+	pack.Number(coder, &c.hungUpBy)
+	coder.Bool(&c.ownVector, &c.responded, &c.acknowledged, &c.hungUp)
+}
 
 // Arrival is what the services know of an INVITE before they change it.
 type Arrival struct {

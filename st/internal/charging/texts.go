@@ -31,8 +31,10 @@ const (
 	Reason  // why the leg ended
 	Refusal // the cause, if the node refused the call
 	EndedBy
-	Header // one for each header that a capture keeps, with its name
-	Media  // one for each kind that the leg has had, such as audio
+	Header      // one for each header that a capture keeps, with its name
+	Media       // one for each kind that the leg has had, such as audio
+	SessionHost // of the Session-Id, once the leg has been adopted: the node where the call began
+	adoptedBy   // the Run that has adopted the leg, in 8 bytes
 )
 
 // Limits on texts, which keep an Accounting-Request below 64 KiB whatever a caller sends.

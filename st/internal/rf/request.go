@@ -61,10 +61,13 @@ func NewEncoder(origin diameter.Identity, profile Profile) *Encoder {
 	return e
 }
 
-// SessionID returns the Session-Id of a leg (RFC 6733 §8.8).
-func (e *Encoder) SessionID(leg charging.LegID) string {
+// SessionID returns the Session-Id of a record's leg (RFC 6733 §8.8), which names the node where the call began.
+func (e *Encoder) SessionID(r *charging.Record) string {
 	var room [128]byte
-	id := append(room[:0], e.origin.Host...)
+	id, leg := append(room[:0], r.Texts.Get(charging.SessionHost)...), r.Leg
+	if len(id) == 0 {
+		id = append(id, e.origin.Host...)
+	}
 	for _, n := range [...]uint64{uint64(leg.Run >> 32), uint64(uint32(leg.Run)), leg.Serial} {
 		id = strconv.AppendUint(append(id, ';'), n, 10)
 	}
@@ -73,16 +76,16 @@ func (e *Encoder) SessionID(leg charging.LegID) string {
 
 // AppendMessage appends a whole request, as it is kept in a file.
 func (e *Encoder) AppendMessage(dst []byte, r *charging.Record) []byte {
-	return e.appendMessage(dst, r.Leg, r.EndToEnd, e.appendBody(nil, r))
+	return e.appendMessage(dst, e.SessionID(r), r.EndToEnd, e.appendBody(nil, r))
 }
 
-func (e *Encoder) appendMessage(dst []byte, leg charging.LegID, endToEnd uint32, body []byte) []byte {
+func (e *Encoder) appendMessage(dst []byte, session string, endToEnd uint32, body []byte) []byte {
 	const requestAndProxiable = 0xc0
 	w := writer{bytes: dst}
 	for _, word := range [...]uint32{0, requestAndProxiable<<24 | uint32(Accounting), applicationID, 0, endToEnd} {
 		w.bytes = binary.BigEndian.AppendUint32(w.bytes, word)
 	}
-	w.constant(sessionID, e.SessionID(leg))
+	w.constant(sessionID, session)
 	w.constant(originHost, e.origin.Host)
 	w.constant(originRealm, e.origin.Realm)
 	w.constant(destinationRealm, e.origin.Realm)

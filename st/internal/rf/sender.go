@@ -176,11 +176,11 @@ func (s *Sender) newJob(seq spool.Seq, entry []byte, scratch *[]byte) *job {
 	j := &job{leg: r.Leg, ends: r.Ends(), seq: seq, done: make(chan struct{})}
 	if err != nil {
 		s.unreadable.Add(1)
-	} else if r.Kind != charging.Alive {
+	} else if !r.Kind.IsMarker() {
 		*scratch = s.Encoder.appendBody((*scratch)[:0], &r)
 		j.request = diameter.Request{
-			Command: Accounting, Encoded: bytes.Clone(*scratch), SessionID: s.Encoder.SessionID(r.Leg), EndToEnd: r.EndToEnd,
-			Retransmitted: seq <= s.Replayed, Prefer: cdfNames(&r),
+			Command: Accounting, Encoded: bytes.Clone(*scratch), SessionID: s.Encoder.SessionID(&r), EndToEnd: r.EndToEnd,
+			Retransmitted: seq <= s.Replayed || r.MayRepeat(), Prefer: cdfNames(&r),
 		}
 	}
 	return j
@@ -235,7 +235,7 @@ func (s *Sender) settle(j *job, answer diameter.Answer) error {
 	case result.IsProtocolError() || result.IsTransient():
 		return fmt.Errorf("%s answers %s", answer.Origin().Host, answer.Outcome())
 	default:
-		s.OnReject(s.Encoder.appendMessage(nil, j.leg, j.request.EndToEnd, j.request.Encoded), answer.Outcome())
+		s.OnReject(s.Encoder.appendMessage(nil, j.request.SessionID, j.request.EndToEnd, j.request.Encoded), answer.Outcome())
 		s.rejected.Add(1)
 	}
 	if s.trouble.Load() != nil {

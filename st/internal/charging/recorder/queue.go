@@ -36,6 +36,10 @@ type queue struct {
 	appended      int64 // bytes since the last snapshot
 	snapshotBytes atomic.Int64
 	failedAt      atomic.Int64 // when a snapshot last did, in Unix seconds
+
+	// A marker that finds no room leaves a gap, which only a snapshot mends.
+	gapStaged    bool
+	gaps, mended atomic.Uint64
 }
 
 func (r *Recorder) openQueue(name string, settings config.Delivery, encoder *rf.Encoder) (_ *queue, err error) {
@@ -111,12 +115,32 @@ func (q *queue) stage(r *charging.Record) {
 	q.inbox.stage(r)
 }
 
+func (q *queue) stageMarker(r *charging.Record) {
+	if !q.staged.add(r) {
+		q.gapStaged = true
+	}
+}
+
+func (q *queue) take() {
+	if q.inbox.take(); q.gapStaged {
+		q.gapStaged = false
+		q.gaps.Add(1)
+	}
+}
+
+func (q *queue) hasGap() bool { return q.gaps.Load() > q.mended.Load() }
+
+// isDurable reports whether recovery would know of all that has been taken.
+func (q *queue) isDurable() bool { return !q.hasGap() && q.spool.Synced() == q.spool.Last() }
+
 func (q *queue) write() {
 	for entry := range q.taken.entries() {
 		if _, err := q.spool.Append(entry); err == nil {
 			q.appended += int64(len(entry))
-		} else if record, _ := charging.Decode(entry); record.Kind != charging.Alive {
+		} else if record, _ := charging.Decode(entry); !record.Kind.IsMarker() {
 			q.lost.Add(1)
+		} else if record.Kind != charging.Alive {
+			q.gaps.Add(1)
 		}
 	}
 	q.trouble.set(q.spool.Sync())
@@ -147,13 +171,15 @@ func (q *queue) setAside(message []byte, why string) {
 
 // wantsSnapshot keeps the snapshots of very many open calls from costing more than the records do.
 func (q *queue) wantsSnapshot() bool {
-	return !q.isSaving.Load() && q.spool.NeedsSnapshot() && q.failedAt.Load() != time.Now().Unix() &&
-		(q.appended >= q.snapshotBytes.Load() || q.spool.Size() >= q.capacity/2)
+	if q.isSaving.Load() || q.failedAt.Load() == time.Now().Unix() {
+		return false
+	}
+	return q.hasGap() || q.spool.NeedsSnapshot() && (q.appended >= q.snapshotBytes.Load() || q.spool.Size() >= q.capacity/2)
 }
 
 // snapshot saves, in the background, the legs that are open after the last entry.
 func (q *queue) snapshot(state []charging.Record) {
-	upTo := q.spool.Last()
+	upTo, gaps := q.spool.Last(), q.gaps.Load()
 	q.appended = 0
 	q.isSaving.Store(true)
 	q.saving.Go(func() {
@@ -163,7 +189,9 @@ func (q *queue) snapshot(state []charging.Record) {
 			if last := q.failedAt.Swap(time.Now().Unix()); time.Now().Unix()-last > 60 {
 				q.log.Error("cannot save the state of open calls", "dir", q.dir, "error", err)
 			}
+			return
 		}
+		q.mended.Store(gaps)
 	})
 }
 

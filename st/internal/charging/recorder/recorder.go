@@ -40,6 +40,8 @@ const (
 	stopGrace = 2 * time.Second
 	// silentPeerRest spares each record the wait for a peer that is connected and answers nothing.
 	silentPeerRest = 30 * time.Second
+	// stopsInAWrite keeps the Stops of very many legs from all waiting in memory.
+	stopsInAWrite = 4096
 
 	// Each shard's ring has 2 to the power of so many bytes.
 	chargingRingBits = 23
@@ -53,6 +55,8 @@ type Options struct {
 	// Diameter is nil if there are no peers. It must not have started.
 	Diameter *diameter.Node
 	Log      *slog.Logger
+	// Clustered leaves open, at Open and at Close, the legs that may go on here or on another node.
+	Clustered bool
 }
 
 // Recorder runs from Start until Close.
@@ -72,6 +76,10 @@ type Recorder struct {
 	ledger    *charging.Ledger
 	made      [charging.Stop + 1]uint64
 	lastAlive time.Time
+	takes     Mark // counts the times that what was staged has been taken
+	settling  bool // legs that were left over are still to be closed
+
+	onDisk atomic.Uint64 // the latest take that is durable
 
 	flushes                  atomic.Uint64
 	busy                     atomic.Bool // events have come since the last flush
@@ -79,7 +87,7 @@ type Recorder struct {
 	workers, senders         sync.WaitGroup
 }
 
-// Open opens the spools and files, and closes the calls that an earlier run left open.
+// Open opens the spools and files, and unless clustered closes the calls that an earlier run left open.
 func Open(options Options) (*Recorder, error) {
 	cfg := options.Config
 	r := &Recorder{
@@ -121,7 +129,11 @@ func (r *Recorder) openCharging() (err error) {
 		}
 	}
 	recovery, err := r.sessions.recover()
-	if err == nil {
+	switch {
+	case err != nil:
+	case r.Clustered:
+		r.ledger.Inherit(recovery)
+	default:
 		r.closeLegs(recovery)
 	}
 	return err
@@ -143,13 +155,12 @@ func (r *Recorder) spoolDir(name string) string { return filepath.Join(r.DataDir
 
 // closeLegs writes a Stop for each leg that will never have its own.
 func (r *Recorder) closeLegs(recovery *charging.Recovery) {
-	const batch = 4096
 	stops := recovery.Stops()
 	for i := range stops {
 		r.mu.Lock()
 		r.stage(&stops[i])
 		r.mu.Unlock()
-		if i%batch == batch-1 || i == len(stops)-1 {
+		if i%stopsInAWrite == stopsInAWrite-1 || i == len(stops)-1 {
 			r.write(r.take(false))
 		}
 	}
@@ -233,10 +244,12 @@ func (r *Recorder) setInterval(leg charging.LegID, interval time.Duration) {
 // stage holds a record for the next flush.
 func (r *Recorder) stage(record *charging.Record) {
 	switch {
+	case record.Kind.IsMarker():
+		r.sessions.stageMarker(record)
 	case record.Kind != charging.Capture:
 		r.made[record.Kind]++
 		if r.calls != nil && record.Ends() {
-			r.calls.stage(record, r.names.SessionID(record.Leg))
+			r.calls.stage(record, r.names.SessionID(record))
 		}
 		if r.sessions.sender != nil || record.Kind != charging.Event {
 			r.sessions.stage(record)
@@ -269,6 +282,10 @@ func (r *Recorder) flush() (wait time.Duration) {
 func (r *Recorder) take(withState bool) (state []charging.Record) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
+	if r.settling {
+		r.settleSome()
+	}
+	r.takes++
 	for _, q := range r.queues() {
 		q.take()
 	}
@@ -276,9 +293,14 @@ func (r *Recorder) take(withState bool) (state []charging.Record) {
 		r.captures.take()
 	}
 	if withState {
-		return append(r.ledger.Started(), r.alive())
+		return r.appendLasting(r.ledger.Started())
 	}
 	return nil
+}
+
+// appendLasting appends the part of a snapshot that outlasts a clean stop.
+func (r *Recorder) appendLasting(state []charging.Record) []charging.Record {
+	return append(r.ledger.AppendLasting(state, time.Now()), r.alive())
 }
 
 func (r *Recorder) write(state []charging.Record) {
@@ -291,6 +313,9 @@ func (r *Recorder) write(state []charging.Record) {
 	if r.captures != nil {
 		r.captures.write()
 	}
+	if r.sessions != nil && r.sessions.isDurable() {
+		r.onDisk.Store(uint64(r.takes)) // which only this goroutine changes
+	}
 	if state != nil {
 		r.sessions.snapshot(state)
 	}
@@ -302,11 +327,19 @@ func (r *Recorder) Close() error {
 	r.workers.Wait()
 	r.drain()
 	var left charging.Recovery
-	for _, record := range r.take(true) {
+	r.mu.Lock()
+	r.ledger.Leave()
+	for _, record := range append(r.ledger.Started(), r.alive()) {
 		left.Add(record)
 	}
-	r.write(nil)
+	r.mu.Unlock()
+	for more := true; more; more = r.settling {
+		r.write(r.take(false))
+	}
 	r.closeLegs(&left)
+	r.mu.Lock()
+	lasting := r.appendLasting(nil)
+	r.mu.Unlock()
 	deadline := time.Now().Add(stopGrace)
 	for _, q := range r.queues() {
 		q.linger(deadline)
@@ -314,8 +347,11 @@ func (r *Recorder) Close() error {
 	r.stopSenders()
 	r.senders.Wait()
 	for _, q := range r.queues() {
-		q.saving.Wait()
-		q.snapshot(nil) // no leg is open
+		if q.saving.Wait(); q == r.sessions {
+			q.snapshot(lasting)
+		} else {
+			q.snapshot(nil)
+		}
 	}
 	return r.closeDestinations()
 }
