@@ -69,6 +69,7 @@ func withReloadable(current, loaded *config.Node) *config.Node {
 	next.Domain, next.Start, next.Licence = loaded.Domain, loaded.Start, loaded.Licence
 	next.SIP.TrustedPeers, next.SIP.TLS = loaded.SIP.TrustedPeers, loaded.SIP.TLS
 	next.Routing, next.Services = loaded.Routing, loaded.Services
+	next.Session.Drain = loaded.Session.Drain
 	next.Announcements.Server = current.Announcements.Server
 	if loaded.Profiles.Source == current.Profiles.Source {
 		next.Profiles, next.PBXs, next.Written = loaded.Profiles, loaded.PBXs, loaded.Written

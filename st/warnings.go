@@ -28,8 +28,11 @@ func (c *Config) Warnings() []string {
 		warnings = append(warnings, expiryWarning("sip.tls.certificate", &cfg.SIP.TLS.Config.Certificates[i], now)...)
 	}
 	warnings = append(warnings, expiryWarning("admin.tls.certificate", cfg.Admin.TLS.Pair, now)...)
-	if own := cfg.Diameter.TLS.Config; own != nil && len(own.Certificates) > 0 {
-		warnings = append(warnings, expiryWarning("diameter.tls.certificate", &own.Certificates[0], now)...)
+	warnings = append(warnings, expiryWarning("diameter.tls.certificate", clientPair(cfg.Diameter.TLS.Config), now)...)
+	warnings = append(warnings, expiryWarning("cluster.tls.certificate", clientPair(cfg.Cluster.TLS.Config), now)...)
+	if cfg.Cluster.On() && cfg.Profiles.Source == config.SourceEmbedded {
+		warnings = append(warnings, "the embedded store is not shared, so other nodes of the cluster will not know this node's PBXs; "+
+			"apply each PBX to every node, or set profiles.source to files or hss")
 	}
 	if cfg.PBXs.Len() == 0 && cfg.Profiles.Source != config.SourceHSS {
 		advice := `add one with "trunkline pbx apply"`
@@ -44,6 +47,13 @@ func (c *Config) Warnings() []string {
 		warnings = append(warnings, untrustedWarning("routing.transit", hop))
 	}
 	return append(warnings, routeWarnings(cfg)...)
+}
+
+func clientPair(own *tls.Config) *tls.Certificate {
+	if own == nil || len(own.Certificates) == 0 {
+		return nil
+	}
+	return &own.Certificates[0]
 }
 
 func expiryWarning(key string, pair *tls.Certificate, now time.Time) []string {

@@ -72,7 +72,7 @@ func TestDefaults(t *testing.T) {
 	same(t, "true false [udp://127.0.0.1:5060] [127.0.0.0/8 ::1/128] 0 500ms 4s 5s 1300 30s 30s 15m0s 10s 3s",
 		n.Start == StartLocked, n.Licence.Valid(time.Now()), s.Listen, s.TrustedPeers, s.Shards, s.T1, s.T2, s.T4,
 		s.MaxUDPRequest, s.Quarantine, s.KeepAlive, s.IdleTimeout, s.MessageTimeout, s.ConnectTimeout)
-	same(t, "{2000000 10000} {100ms 5s} {1m30s 0s 24h0m0s} 127.0.0.1:8060 5s 15m0s 3m0s false 0s true false 0",
+	same(t, "{2000000 10000} {100ms 5s} {1m30s 0s 24h0m0s 5m0s} 127.0.0.1:8060 5s 15m0s 3m0s false 0s true false 0",
 		n.Limits, n.Overload, n.Session, n.Admin.Listen, r.AccessTimeout, r.ErrorGuard, r.NoReply, r.Reselect, r.ProbeInterval,
 		r.ErrorCodes.Has(408), r.ErrorCodes.Has(503), n.PBXs.Len())
 }

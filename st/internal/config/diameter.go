@@ -66,11 +66,7 @@ func (d *Diameter) load(f files, doc *yamlfile.Document, peers []diameter.Addres
 	if d.TLS != (DiameterTLS{}) && len(peers) > 0 && !slices.ContainsFunc(peers, func(p diameter.Address) bool { return p.TLS }) {
 		doc.Errorf("diameter.tls", "is read only for a tls:// peer, and there is none")
 	}
-	d.TLS.Config = &tls.Config{MinVersion: tls.VersionTLS12}
-	if pair := f.keyPair(doc, "diameter.tls", d.TLS.Certificate, d.TLS.Key); pair != nil {
-		d.TLS.Config.Certificates = []tls.Certificate{*pair}
-	}
-	_, d.TLS.Config.RootCAs = f.certificates(doc, "diameter.tls.ca", d.TLS.CA)
+	d.TLS.Config = f.clientTLS(doc, "diameter.tls", d.TLS.CA, d.TLS.Certificate, d.TLS.Key)
 }
 
 func checkDiameterPeers(doc *yamlfile.Document, field string, peers []diameter.Address) {

@@ -27,7 +27,7 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 		if len(errs) == 0 {
 			errs = yamlfile.Errors{{File: path, Line: 1, Cause: "the file is empty; it needs domain and sip.listen"}}
 		}
-		return nil, errs
+		return nil, hidePasswords(errs)
 	}
 	for _, extra := range docs[1:] {
 		extra.Errorf("", `a node file holds one document; remove the "---" line before this`)
@@ -43,11 +43,13 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 		n.checkHSS(doc)
 		n.checkCharging(doc)
 		n.checkMCID(doc)
+		n.Cluster.load(f, doc)
+		n.Cluster.hideSplitPassword(doc)
 		n.Admin.TLS.Pair = f.keyPair(doc, "admin.tls", n.Admin.TLS.Certificate, n.Admin.TLS.Key)
 		doc.Report(n.Compile())
 		n.PBXs, pbxErrs = loadPBXs(f, n, doc)
 	}
-	if errs = append(allErrors(errs, docs), pbxErrs...); len(errs) > 0 {
+	if errs = append(hidePasswords(allErrors(errs, docs)), pbxErrs...); len(errs) > 0 {
 		return nil, errs
 	}
 	return n, nil

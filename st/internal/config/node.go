@@ -30,6 +30,7 @@ type Node struct {
 	Charging Charging `yaml:"charging"`
 	MCID     MCID     `yaml:"mcid"`
 	Routing  Routing  `yaml:"routing"`
+	Cluster  Cluster  `yaml:"cluster"`
 	pbx.Services
 
 	// PBXs holds the compiled profiles. Unless they are in files, it is empty until their store fills it.
@@ -53,6 +54,7 @@ func (l Licence) Valid(now time.Time) bool {
 type SIP struct {
 	Listen         []Listener     `yaml:"listen,required"`
 	Advertise      HostPort       `yaml:"advertise"`
+	Contact        HostPort       `yaml:"contact"`
 	TrustedPeers   []netip.Prefix `yaml:"trusted_peers"`
 	Shards         int            `yaml:"shards" max:"256"` // 0 means one for each core
 	T1             time.Duration  `yaml:"t1" min:"1ms" max:"1m"`
@@ -91,11 +93,12 @@ type Overload struct {
 	RetryAfter time.Duration `yaml:"retry_after" min:"1s" max:"24h"`
 }
 
-// Session holds the session timer (RFC 4028) and the longest call.
+// Session holds the session timer (RFC 4028), the longest call, and how long a stopping node waits for calls.
 type Session struct {
 	MinExpires time.Duration `yaml:"min_expires" min:"90s" max:"24h"`
 	Expires    time.Duration `yaml:"expires" max:"24h"` // 0 means ask for no timer
 	MaxLength  time.Duration `yaml:"max_length" min:"1s" max:"720h"`
+	Drain      time.Duration `yaml:"drain" max:"24h"` // 0 means do not wait
 }
 
 // DNS names the servers to ask. With none, the system's are used.
@@ -156,7 +159,7 @@ func defaults() *Node {
 		},
 		Limits:   Limits{Calls: 2_000_000, Connections: 10_000},
 		Overload: Overload{MaxDelay: 100 * time.Millisecond, RetryAfter: 5 * time.Second},
-		Session:  Session{MinExpires: 90 * time.Second, MaxLength: 24 * time.Hour},
+		Session:  Session{MinExpires: 90 * time.Second, MaxLength: 24 * time.Hour, Drain: 5 * time.Minute},
 		Admin:    Admin{Listen: netip.MustParseAddrPort("127.0.0.1:8060")},
 		Routing:  Routing{AccessTimeout: 5 * time.Second, ErrorGuard: 15 * time.Minute, NoReply: 180 * time.Second},
 	}

@@ -11,7 +11,7 @@ import (
 // state to start in is among them because a change to it asks for nothing.
 var reloadable = []string{
 	"domain", "start", "licence", "sip.trusted_peers", "sip.tls",
-	"admin.tls", "profiles.dir", "routing", "numbering",
+	"admin.tls", "profiles.dir", "routing", "numbering", "session.drain",
 	"feature_tags", "admission", "carrier_select", "barring", "diversion", "identity", "private_networks",
 	"announcements",
 	"advice_of_charge",
@@ -23,6 +23,9 @@ func NeedRestart(started, loaded *Node) []string {
 	keys := slices.DeleteFunc(yamlfile.Changed(started, loaded), isReloadable)
 	if (started.Admin.TLS.Pair == nil) != (loaded.Admin.TLS.Pair == nil) { // a reload only renews the certificate
 		keys = append(keys, "admin.tls")
+	}
+	if started.Cluster.filePassword != loaded.Cluster.filePassword && !slices.Contains(keys, "cluster.password_file") {
+		keys = append(keys, "cluster.password_file")
 	}
 	return keys
 }

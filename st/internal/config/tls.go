@@ -21,6 +21,16 @@ func (t *TLS) load(f files, doc *yamlfile.Document) {
 	t.Config.ClientCAs = t.Config.RootCAs
 }
 
+// clientTLS loads the files of a section for connections that the node makes.
+func (f files) clientTLS(doc *yamlfile.Document, section, caFile, certificateFile, keyFile string) *tls.Config {
+	config := &tls.Config{MinVersion: tls.VersionTLS12}
+	if pair := f.keyPair(doc, section, certificateFile, keyFile); pair != nil {
+		config.Certificates = []tls.Certificate{*pair}
+	}
+	_, config.RootCAs = f.certificates(doc, section+".ca", caFile)
+	return config
+}
+
 // keyPair loads the certificate and key of a section, or returns nil if there are none.
 func (f files) keyPair(doc *yamlfile.Document, section, certificateFile, keyFile string) *tls.Certificate {
 	certificateField, keyField := section+".certificate", section+".key"
