@@ -24,9 +24,17 @@ var templates = template.Must(template.ParseFS(templateFiles, "*.tmpl"))
 // NodeConfig describes a Trunkline node that trusts 127.0.0.1 and serves one
 // PBX, which has the numbers +468719.... Its services look at every call, and let an ordinary one through.
 type NodeConfig struct {
+	// Name is the first label of the node's Diameter host; st if empty.
+	Name string
+	// Contact, if set, is the host that the node writes in Contact.
+	Contact string
+	// AdmitAnonymous lets callers who ask for privacy reach the PBX.
+	AdmitAnonymous bool
 	// Route is the URI that leads to the PBX, and Transit the one that leads
 	// to the network. Either leads to an unused port if empty.
 	Route, Transit string
+	// NextRoute, if set, follows Route on the way to the PBX.
+	NextRoute string
 	// Source, if set, is the address that the PBX is known by.
 	Source netip.Addr
 	// Dynamic makes the PBX one that registers its route, as sip:east@ims.example.

@@ -105,6 +105,14 @@ func (p *Process) Await(what string, done func() bool) error {
 	return nil
 }
 
+// Signal sends a signal to the program and its children.
+func (p *Process) Signal(signal syscall.Signal) error {
+	if !p.Running() {
+		return fmt.Errorf("%s has exited", p.name)
+	}
+	return syscall.Kill(-p.pid, signal)
+}
+
 // Stop ends the program and its children: politely, then by force.
 func (p *Process) Stop() {
 	for _, signal := range []syscall.Signal{syscall.SIGTERM, syscall.SIGKILL} {
