@@ -87,7 +87,16 @@ func (c *Cache) isBusy(e *entry, now time.Time) bool {
 			return true
 		}
 	}
-	return e.state.Calls.Active(admission.Originating)+e.state.Calls.Active(admission.Terminating) > 0
+	return e.hasCalls()
+}
+
+// isAwaited reports whether calls are parked for the PBX's registrations.
+func (e *entry) isAwaited(now time.Time) bool {
+	return e.state != nil && e.state.Recovery.Awaited.Load() > now.UnixNano()
+}
+
+func (e *entry) hasCalls() bool {
+	return e.state != nil && e.state.Calls.Active(admission.Originating)+e.state.Calls.Active(admission.Terminating) > 0
 }
 
 func compile(identity string, data sh.Data, cfg *config.Node) (*pbx.Document, *pbx.Profile, error) {
@@ -259,7 +268,7 @@ func (c *Cache) trim() {
 		e := c.order.Front().Value.(*entry)
 		c.order.MoveToBack(e.place)
 		switch {
-		case e.holds > 0 || e.state != nil && e.state.Recovery.Awaited.Load() > now.UnixNano(): // calls are parked for it
+		case e.holds > 0 || e.isAwaited(now):
 		case e.takeMark(usedSinceTurn):
 		case spared < maxSpared && c.isBusy(e, now):
 			spared++

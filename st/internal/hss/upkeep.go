@@ -107,9 +107,10 @@ func (c *Cache) dueJobs(tried map[string]time.Time) (jobs []job) {
 	return jobs
 }
 
-// expire drops an entry that has had no call, and has any other read again.
+// expire drops an entry that has had no request, and has any other read again. A
+// registration does not keep it: that may last for days after its PBX has failed back.
 func (c *Cache) expire(e *entry, now time.Time) {
-	if e.takeMark(usedSinceExpiry) || e.holds > 0 || isResident(e.document) || c.isBusy(e, now) {
+	if e.takeMark(usedSinceExpiry) || e.holds > 0 || isResident(e.document) || e.hasCalls() || e.isAwaited(now) {
 		e.expires, e.renew = now.Add(c.settings.Cache.Expiry), time.Time{}
 	} else {
 		c.drop(e, expired)

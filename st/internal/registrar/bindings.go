@@ -44,9 +44,11 @@ func (e *edit) deregister(gone func(*pbx.Binding) bool) {
 
 func everyContact(*pbx.Binding) bool { return true }
 
+func seconds(n uint32) time.Duration { return time.Duration(n) * time.Second }
+
 // put adds or refreshes a contact, and reports whether there was room.
-func (e *edit) put(b pbx.Binding, lasts uint32) bool {
-	b.Since, b.Expires = e.at, e.at.Add(time.Duration(lasts)*time.Second)
+func (e *edit) put(b pbx.Binding, lasts time.Duration) bool {
+	b.Since, b.Expires = e.at, e.at.Add(lasts)
 	switch i := indexOf(e.Bindings, &b); {
 	case e.Cleared.After(e.at) || i >= 0 && e.Bindings[i].Since.After(e.at):
 	case i >= 0:

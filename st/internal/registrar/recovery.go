@@ -16,7 +16,10 @@ const (
 	// Patience is how long a request waits for the registrar. With the usual T1,
 	// that is time to send a SUBSCRIBE four times.
 	Patience = 4 * time.Second
-	// quietTime is how long after a SUBSCRIBE that brought no route there is no other.
+	// trustTime is how long a contact is used without asking the S-CSCF again. A node
+	// cannot tell that a later REGISTER went to its partner, or which of them is primary.
+	trustTime = 30 * time.Second
+	// quietTime is how long after a SUBSCRIBE that settled nothing there is no other.
 	quietTime = 40 * time.Second
 	// maxWaiters bounds the calls that wait for one SUBSCRIBE.
 	maxWaiters = 10_000
@@ -60,7 +63,27 @@ type recovery struct {
 // wait for [Registrar.Recover]. It neither locks nor allocates.
 func Worthwhile(profile *pbx.Profile, now time.Time) bool {
 	state, at := &profile.State.Recovery, now.UnixNano()
-	return lacksRoute(profile, now) && (at >= state.Quiet.Load() || at < state.Awaited.Load())
+	return (at >= state.Quiet.Load() || at < state.Awaited.Load()) && inDoubt(profile, now)
+}
+
+// inDoubt reports whether a call could find no contact, or one that may be gone.
+func inDoubt(profile *pbx.Profile, now time.Time) bool {
+	return profile.Dynamic && hasOldContact(profile, now) || lacksRoute(profile, now)
+}
+
+func hasOldContact(profile *pbx.Profile, now time.Time) bool {
+	for i := range profile.Routes {
+		registration := profile.Routes[i].State.Registration.Load()
+		if registration == nil || profile.Routes[i].Blocked {
+			continue
+		}
+		for j := range registration.Bindings {
+			if b := &registration.Bindings[j]; b.Live(now) && now.Sub(b.Since) >= trustTime {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // lacksRoute reports whether the PBX has routes that could take calls, of which none is known to be registered.
@@ -151,7 +174,7 @@ func (r *Registrar) end(pending *recovery, err error) {
 	case lacksRoute(profile, pending.At):
 		result = noneRegistered
 		r.host.Log.Warn("the S-CSCF lists no usable route of a registered PBX; check routes[].identity", "pbx", profile.ID, "scscf", pending.SCSCF)
-	default:
+	case !hasOldContact(profile, pending.At):
 		profile.State.Recovery.Quiet.Store(0)
 	}
 	r.outcomes[result].Add(1)

@@ -14,6 +14,10 @@ import (
 
 const reginfoNamespace = "urn:ietf:params:xml:ns:reginfo"
 
+// borrowTime is how many seconds a NOTIFY alone keeps a contact. The node that
+// gets the PBX's REGISTER requests may be another, and then no end is ever told.
+const borrowTime = 600
+
 // claim is how strongly a contact's event says that an identity registered it
 // itself. The S-CSCF lists a contact under every identity of the implicit
 // registration set, with "created" where it is implicit (TS 24.229 §5.4.2.1.2).
@@ -31,12 +35,12 @@ var claims = map[string]claim{"created": implicit, "registered": explicit, "refr
 type listing struct {
 	pbx.Binding
 	lasts   uint32
-	routes  []*pbx.Route // those with the strongest claim
+	claims  map[*pbx.Route]claim
 	best    claim
 	foreign bool // an identity that is no route's has registered it
 }
 
-// restore takes the registrations of a PBX from a NOTIFY, if one came.
+// restore replaces the registrations of a PBX with those of a NOTIFY, if one came.
 func restore(profile *pbx.Profile, text []byte, at time.Time) error {
 	if text == nil {
 		return errNoNotify
@@ -45,16 +49,25 @@ func restore(profile *pbx.Profile, text []byte, at time.Time) error {
 	if err != nil {
 		return err
 	}
-	edits := map[*pbx.Route]*edit{}
+	edits := make([]*edit, len(profile.Routes))
+	for i := range edits {
+		edits[i] = newEdit(&profile.Routes[i], at)
+	}
+	listed := map[*edit][]pbx.Binding{}
 	for _, l := range listings(profile, root) {
-		for _, r := range l.owners() {
-			if edits[r] == nil {
-				edits[r] = newEdit(r, at)
+		for _, e := range l.owners(edits) {
+			if len(listed[e]) < maxContacts { // those past the limit are left out
+				listed[e] = append(listed[e], l.bindingFor(e))
 			}
-			edits[r].put(l.Binding, l.lasts) // those past the limit are left out
 		}
 	}
 	for _, e := range edits {
+		if attr(root, "state") != "partial" { // RFC 3680 §5.1
+			e.remove(func(b *pbx.Binding) bool { return indexOf(listed[e], b) < 0 })
+		}
+		for _, b := range listed[e] {
+			e.put(b, b.Expires.Sub(at))
+		}
 		e.publish()
 	}
 	return nil
@@ -121,30 +134,54 @@ func readListing(contact *safexml.Element) *listing {
 	if !ok || !isActive(contact) || lasts == 0 {
 		return nil
 	}
-	return &listing{Binding: b, lasts: lasts}
+	return &listing{Binding: b, lasts: lasts, claims: map[*pbx.Route]claim{}}
 }
 
 func (l *listing) note(route *pbx.Route, c claim) {
-	switch {
-	case route == nil:
+	if route == nil {
 		l.foreign = l.foreign || c == explicit
-	case c > l.best:
-		l.best, l.routes = c, []*pbx.Route{route}
-	case c == l.best && !slices.Contains(l.routes, route):
-		l.routes = append(l.routes, route)
+		return
 	}
+	l.claims[route], l.best = max(l.claims[route], c), max(l.best, c)
 }
 
-// owners returns the routes to give the contact to. Where the document leaves
-// the owner open, that is all who might be, unless one of them is blocked.
-func (l *listing) owners() []*pbx.Route {
-	if l.foreign && l.best == implicit {
+// owners returns the routes to give the contact to. One that is known to have it
+// keeps it, unless the document says that it has it only through another. Where the
+// owner is left open, that is all who might be, unless one of them is blocked.
+func (l *listing) owners(all []*edit) []*edit {
+	var certain, likely []*edit
+	for _, e := range all {
+		c, isListed := l.claims[e.route]
+		if i := indexOf(e.Bindings, &l.Binding); i >= 0 && !e.Bindings[i].Guessed && (c > implicit || l.best == implicit) {
+			certain = append(certain, e)
+		} else if isListed && c == l.best {
+			likely = append(likely, e)
+		}
+	}
+	switch {
+	case len(certain) > 0 && l.best == explicit:
+		return append(certain, likely...)
+	case len(certain) > 0 || l.foreign && l.best == implicit:
+		return certain
+	}
+	if l.Guessed = len(likely) > 1; l.Guessed && slices.ContainsFunc(likely, func(e *edit) bool { return e.route.Blocked }) {
 		return nil
 	}
-	if l.Guessed = len(l.routes) > 1; l.Guessed && slices.ContainsFunc(l.routes, func(r *pbx.Route) bool { return r.Blocked }) {
-		return nil
+	return likely
+}
+
+// bindingFor returns the contact with its expiry, and with what a REGISTER has told the route of it.
+func (l *listing) bindingFor(e *edit) pbx.Binding {
+	b, limit := l.Binding, seconds(borrowTime)
+	if i := indexOf(e.Bindings, &b); i >= 0 {
+		known := &e.Bindings[i]
+		limit = max(limit, known.Expires.Sub(e.at))
+		if b.Preference == nil { // an S-CSCF need not list the parameters
+			b.Instance, b.RegID, b.Preference = known.Instance, known.RegID, known.Preference
+		}
 	}
-	return l.routes
+	b.Expires = e.at.Add(min(seconds(l.lasts), limit))
+	return b
 }
 
 func attr(e *safexml.Element, name string) string {

@@ -47,7 +47,7 @@ func (r *Registrar) Register(profile *pbx.Profile, req *parser.Message, arrived 
 	r.queue(func() {
 		*result = register(profile, text, arrived)
 		r.finished = append(r.finished, waiter)
-		if pending := r.recoveries[profile.State]; pending != nil && !lacksRoute(profile, arrived) {
+		if pending := r.recoveries[profile.State]; pending != nil && !inDoubt(profile, arrived) {
 			r.release(pending)
 		}
 	})
@@ -90,7 +90,7 @@ func (rep *report) apply(e *edit, outer *parser.Message) (Change, *b2bua.Refusal
 	switch {
 	case rep.lasts > 0:
 		e.remove(func(b *pbx.Binding) bool { return rep.dropped(b) && !sameContact(b, rep.contact) })
-		if !e.put(*rep.contact, rep.lasts) {
+		if !e.put(*rep.contact, seconds(rep.lasts)) {
 			return 0, tooManyContacts
 		}
 		if change = Refreshed; e.fresh {

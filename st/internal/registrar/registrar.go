@@ -1,6 +1,7 @@
 // Package registrar follows the registrations of dynamic PBXs. It learns of them
 // from third-party REGISTER requests (TS 24.229 §5.7.1.1), and when it has lost
-// them, from the "reg" event package (RFC 3680).
+// them or they may have changed through another node, from the "reg" event
+// package (RFC 3680).
 //
 // The loops hand it copies of what they received, and one worker does the rest,
 // in order. It publishes the result in each route's state, where the loops read
