@@ -181,11 +181,16 @@ func (r *Recorder) NewTap() *charging.Tap {
 
 // Start starts the workers.
 func (r *Recorder) Start() {
-	var working, sending context.Context
+	var working context.Context
 	working, r.stopWorkers = context.WithCancel(context.Background())
-	sending, r.stopSenders = context.WithCancel(context.Background())
 	r.workers.Go(func() { repeat(working, r.drain) })
 	r.workers.Go(func() { repeat(working, r.flush) })
+	r.startSenders()
+}
+
+func (r *Recorder) startSenders() {
+	var sending context.Context
+	sending, r.stopSenders = context.WithCancel(context.Background())
 	for _, q := range r.queues() {
 		if q.sender != nil {
 			r.senders.Go(func() { q.sender.Run(sending) })

@@ -1,6 +1,7 @@
 package recorder
 
 import (
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -21,17 +22,34 @@ func must(t *testing.T, err error) {
 	}
 }
 
+func message(t *testing.T, start, method, callID, sdp string) *parser.Message {
+	m := new(parser.Message)
+	must(t, m.Parse(fmt.Appendf(nil, "%s\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK1\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>\r\nCall-ID: %s\r\n"+
+		"CSeq: 1 %s\r\nContent-Type: application/sdp\r\nContent-Length: %d\r\n\r\n%s", start, callID, method, len(sdp), sdp)))
+	return m
+}
+
+const audio = "v=0\r\nm=audio 4000 RTP/AVP 8\r\n"
+
+// pickUp takes a call as far as its 200.
+func pickUp(t *testing.T, tap *charging.Tap, callID string, diverted bool) *charging.Call {
+	call, now, invite := new(charging.Call), time.Now(), message(t, "INVITE sip:c@d SIP/2.0", "INVITE", callID, audio)
+	tap.Begin(call, invite, &charging.Arrival{At: now, PBX: "acme", Role: charging.Terminating})
+	if diverted {
+		tap.Routed(call, invite, &charging.Attempt{Forwarded: true, Marks: charging.Diverted, Diversions: 1})
+	}
+	tap.Cross(call, now, b2bua.Crossing{Message: message(t, "SIP/2.0 200 OK", "INVITE", callID, audio), From: b2bua.Callee, Setup: true}, 0)
+	return call
+}
+
+func acknowledge(t *testing.T, tap *charging.Tap, call *charging.Call) {
+	tap.Cross(call, time.Now(), b2bua.Crossing{Message: message(t, "ACK sip:c@d SIP/2.0", "ACK", "x", "")}, 0)
+}
+
 // answer takes a call as far as its Start.
 func answer(t *testing.T, tap *charging.Tap, callID string) *charging.Call {
-	message := func(start, method string) *parser.Message {
-		m := new(parser.Message)
-		must(t, m.Parse([]byte(start+"\r\nVia: SIP/2.0/UDP a;branch=z9hG4bK1\r\nFrom: <sip:a@b>;tag=1\r\nTo: <sip:c@d>\r\nCall-ID: "+callID+"\r\nCSeq: 1 "+method+"\r\n\r\n")))
-		return m
-	}
-	call, now := new(charging.Call), time.Now()
-	tap.Begin(call, message("INVITE sip:c@d SIP/2.0", "INVITE"), &charging.Arrival{At: now, PBX: "acme"})
-	tap.Cross(call, now, b2bua.Crossing{Message: message("SIP/2.0 200 OK", "INVITE"), From: b2bua.Callee, Setup: true}, 0)
-	tap.Cross(call, now, b2bua.Crossing{Message: message("ACK sip:c@d SIP/2.0", "ACK")}, 0)
+	call := pickUp(t, tap, callID, false)
+	acknowledge(t, tap, call)
 	return call
 }
 
