@@ -51,7 +51,10 @@ func (n *Node) openDiameter() (err error) {
 
 func (n *Node) openRecorder() (err error) {
 	if n.started.Charging.On() || n.started.MCID.Enabled {
-		n.records.recorder, err = recorder.Open(recorder.Options{Config: n.started, DataDir: string(n.dataDir), Diameter: n.diameter, Log: n.log})
+		n.records.recorder, err = recorder.Open(recorder.Options{
+			Config: n.started, DataDir: string(n.dataDir), Diameter: n.diameter, Log: n.log,
+			Clustered: n.started.Cluster.On(),
+		})
 	}
 	return err
 }

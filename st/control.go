@@ -11,13 +11,9 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 )
 
-const (
-	// reviewInterval is how soon the node notices what no operator did: a
-	// licence that expires or is exceeded, and the end of the last call.
-	reviewInterval = 250 * time.Millisecond
-	// stopGrace is how long a node that stops waits for its BYEs to be answered.
-	stopGrace = 2 * time.Second
-)
+// reviewInterval is how soon the node notices what no operator did: a
+// licence that expires or is exceeded, and the end of the last call.
+const reviewInterval = 250 * time.Millisecond
 
 var errStopping = errors.New("the node is stopping")
 
@@ -71,6 +67,7 @@ func (n *Node) review() {
 	n.profiles.review(n.alarms)
 	n.hss.review(n.alarms)
 	n.records.review(n.alarms)
+	n.reviewCluster()
 	if n.state.Config().PBXs != n.probed { // once for any number of changes, since the prober walks every PBX
 		n.reprobe()
 	}
@@ -89,27 +86,4 @@ func (n *Node) review() {
 func (n *Node) reprobe() {
 	n.probed = n.state.Config().PBXs
 	n.prober.Reconfigure()
-}
-
-// clearBeforeStop locks the node for good, and keeps it up while its BYEs and
-// CANCELs may need to be sent again.
-func (n *Node) clearBeforeStop() {
-	n.control.Lock()
-	n.stopping = true
-	hadCalls := n.state.Calls() > 0
-	_ = n.changeState(state.Locked) // closing the transport reports a loop that has failed
-	n.control.Unlock()
-
-	for end := time.Now().Add(stopGrace); hadCalls && n.holdsCalls() && time.Now().Before(end); {
-		time.Sleep(5 * time.Millisecond)
-	}
-	if calls := n.state.Calls(); calls > 0 {
-		n.log.Warn("stopping before every call was cleared; lock a busy node before stopping it", "calls", calls)
-	}
-}
-
-// holdsCalls also counts the calls that are over but still wait for a response.
-func (n *Node) holdsCalls() (holds bool) {
-	_ = n.onShards(func(s *shard) { holds = holds || s.Usage().Calls > 0 })
-	return holds
 }

@@ -23,6 +23,7 @@ func (n *Node) collectMetrics(page *admin.Page) error {
 	n.profiles.metrics(page)
 	n.hss.metrics(page)
 	n.records.metrics(page)
+	n.clusterMetrics(page)
 	n.announcer.metrics(page)
 	n.transportMetrics(page)
 	return n.shardMetrics(page)

@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"time"
 
@@ -17,6 +18,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/cluster"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/diameter"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
@@ -49,6 +51,7 @@ type Node struct {
 	diameter  *diameter.Node // nil with no peers
 	hss       hssLink
 	records   recording
+	cluster   *cluster.Cluster // or nil
 	alarms    *alarm.Board
 	panics    *panicLog
 	sip       *transport.Server
@@ -64,6 +67,7 @@ type Node struct {
 	probed    *pbx.Index // what the prober was last told of
 	logged    state.Administrative
 	stopping  bool
+	left      atomic.Bool // the cluster has the calls
 
 	workers     sync.WaitGroup
 	stopWorkers context.CancelFunc
@@ -101,6 +105,7 @@ func Start(cfg *Config, opts Options) (_ *Node, failure error) {
 		return nil, errors.Join(err, n.profiles.close())
 	}
 	n.registrar = n.newRegistrar()
+	n.openCluster()
 	if n.sip, err = transport.Listen(n.transportConfig(), n.newShard); err != nil {
 		return nil, errors.Join(withBindAdvice(err, "sip.listen"), n.closePeers(), n.profiles.close())
 	}
@@ -111,6 +116,9 @@ func Start(cfg *Config, opts Options) (_ *Node, failure error) {
 	}
 	n.logStart()
 	n.startPeers()
+	if n.cluster != nil {
+		n.cluster.Start()
+	}
 	n.announcer.start(n.started.Announcements.Server.H248)
 
 	var ctx context.Context
@@ -234,13 +242,14 @@ func (n *Node) logWarnings() {
 }
 
 // Close locks the node, which ends its calls, gives their parties up to two
-// seconds to respond, and frees everything.
+// seconds to respond, and frees everything. To spare the calls, see [Node.Drain].
 func (n *Node) Close() error { return n.close() }
 
 func (n *Node) release() error {
 	n.stopWorkers()
 	n.workers.Wait()
 	n.clearBeforeStop()
+	n.cluster.Close()
 	n.announcer.stop()
 	n.dataDir.ForgetAddress(n.admin.Addr())
 	n.admin.Close()

@@ -26,7 +26,9 @@ func (n *Node) newShard(loop *transport.Loop) transport.Handler {
 	s.policy.Connect(loop.Index(), chain.Workers{Profiles: n.hss.source(), Registrar: n.registrar.Registrar, Player: n.announcer.player})
 	n.records.connect(s.policy)
 	s.Engine = b2bua.NewEngine(settings, loop, s.policy)
-	n.shards = append(n.shards, s)
+	if n.shards = append(n.shards, s); n.cluster != nil {
+		return n.cluster.NewShard(loop, s, s.Engine, s.policy)
+	}
 	return s
 }
 

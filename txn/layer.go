@@ -67,6 +67,9 @@ type Config struct {
 	// MaxUDPRequest is the size above which a request tries TCP first [1300].
 	// A negative size means never.
 	MaxUDPRequest int
+	// Contact is the host, and perhaps port, in our Contact. A name with SRV records
+	// lets a dialog's requests fail over (RFC 3263 §4.3) [our address on the flow].
+	Contact string
 	// Quarantine is how long a failed target is tried only after the others [30 s].
 	Quarantine time.Duration
 	// Blocklist may be shared by layers whose times have the same epoch [one of its own].
@@ -82,6 +85,8 @@ type Layer struct {
 	user User
 	mint *Mint
 	now  Time
+
+	contact []byte // or nil
 
 	servers     slab.Slab[server]
 	clients     slab.Slab[client]
@@ -112,7 +117,9 @@ func NewLayer(cfg Config, net Network, user User) *Layer {
 	if cfg.Secret == [32]byte{} {
 		_, _ = rand.Read(cfg.Secret[:]) // never fails
 	}
-	return &Layer{cfg: cfg, net: net, user: user, mint: newMint(cfg.Secret)}
+	l := &Layer{cfg: cfg, net: net, user: user, mint: newMint(cfg.Secret)}
+	l.contact = append(l.contact, cfg.Contact...)
+	return l
 }
 
 // Mint returns the layer's source of tokens, for its user to share.
@@ -146,6 +153,16 @@ func (l *Layer) Undelivered(msg *parser.Message, to parser.Flow) {
 		l.requestUndelivered(msg, to)
 	} else if msg.Status.Provisional() {
 		l.provisionalUndelivered(msg)
+	}
+}
+
+// Drop ends transactions, either of which may be 0, and sends nothing.
+func (l *Layer) Drop(s Server, c Client) {
+	if t := l.servers.Get(slab.Handle(s)); t != nil {
+		l.endServer(t)
+	}
+	if t := l.clients.Get(slab.Handle(c)); t != nil {
+		l.endClient(t)
 	}
 }
 

@@ -106,6 +106,19 @@ func (l *Layer) appendRequest(dst []byte, t *client) []byte {
 // AppendContact appends a Contact header that reaches us from the far end of
 // a flow, without its parameters and line end.
 func (l *Layer) AppendContact(dst []byte, flow parser.Flow, secure bool) []byte {
+	if l.contact == nil {
+		return l.AppendEarlyContact(dst, flow, secure)
+	}
+	return appendContact(dst, l.contact, flow, secure)
+}
+
+// AppendEarlyContact is AppendContact for an early dialog, which no other
+// server could take over, so it always has our own address.
+func (l *Layer) AppendEarlyContact(dst []byte, flow parser.Flow, secure bool) []byte {
+	return appendContact(dst, l.net.Address(flow), flow, secure)
+}
+
+func appendContact(dst, address []byte, flow parser.Flow, secure bool) []byte {
 	scheme, params := "Contact: <sip:", ">"
 	switch {
 	case flow.Transport == parser.TLS && secure:
@@ -115,7 +128,7 @@ func (l *Layer) AppendContact(dst []byte, flow parser.Flow, secure bool) []byte 
 	case flow.Transport == parser.TCP:
 		params = ";transport=tcp>"
 	}
-	return append(append(append(dst, scheme...), l.net.Address(flow)...), params...)
+	return append(append(append(dst, scheme...), address...), params...)
 }
 
 // sibling returns the CANCEL (RFC 3261 §9.1) or ACK (§17.1.1.3) that goes with

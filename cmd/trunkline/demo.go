@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"os"
 	"os/signal"
 	"syscall"
@@ -21,7 +22,9 @@ func demoCommand() *cobra.Command {
 		RunE: action(func(*cobra.Command, []string) error {
 			// The demo's files are to go even if its terminal or pipe does.
 			signal.Ignore(syscall.SIGPIPE)
-			ctx, cancel := signal.NotifyContext(stopSignals(), syscall.SIGHUP)
+			stop, force := stopSignals()
+			context.AfterFunc(force, func() { os.Exit(report(nil, failure{context.Cause(force)})) })
+			ctx, cancel := signal.NotifyContext(stop, syscall.SIGHUP)
 			defer cancel()
 			return st.Demo(ctx, os.Stdout, opts)
 		}),

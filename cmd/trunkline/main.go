@@ -77,6 +77,9 @@ func report(command *cobra.Command, err error) int {
 		return exitUsage
 	}
 	fmt.Fprintln(os.Stderr, "trunkline:", err)
+	if by, ok := errors.AsType[signalled](err); ok {
+		return exitSignalled + int(by)
+	}
 	if errors.Is(err, st.ErrUnreachable) {
 		return exitUnreachable
 	}

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -26,7 +27,9 @@ func serveCommand() *cobra.Command {
 		Use:   "serve --config FILE",
 		Short: "Run a node",
 		Long: "Run a node, and log to standard error.\n\n" +
-			"SIGHUP reloads the configuration. SIGINT or SIGTERM ends the calls and exits.\n" +
+			"SIGHUP reloads the configuration. SIGINT or SIGTERM refuses new calls, and exits when the last\n" +
+			"has ended or session.drain has passed; in a cluster it saves the calls and exits at once.\n" +
+			"A second signal ends the calls.\n" +
 			"The API's token is $" + tokenVariable + ", or else one generated into the data directory.\n" +
 			"$" + readTokenVariable + " sets a second token, which can change nothing.",
 		Args: cobra.NoArgs,
@@ -43,7 +46,8 @@ func serveCommand() *cobra.Command {
 }
 
 func serve(file string, opts st.Options) error {
-	stop, reloads := stopSignals(), make(chan os.Signal, 1)
+	stop, force := stopSignals()
+	reloads := make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // calls outlive the reader of the log
 
@@ -61,22 +65,30 @@ func serve(file string, opts st.Options) error {
 		case <-reloads:
 			_ = node.Reload(file) // it logs the outcome
 		case <-stop.Done():
-			return node.Close()
+			node.Drain(force)
+			return cmp.Or(node.Close(), context.Cause(force))
 		}
 	}
 }
 
-// stopSignals returns a context that the first SIGINT or SIGTERM ends. The second exits.
-func stopSignals() context.Context {
-	ctx, stop := context.WithCancel(context.Background())
-	signals := make(chan os.Signal, 2)
+// signalled is the end of a command that a second signal has forced.
+type signalled syscall.Signal
+
+func (s signalled) Error() string { return "forced to stop by a second signal" }
+
+// stopSignals returns contexts that the first and the second SIGINT or SIGTERM end. The third exits.
+func stopSignals() (first, second context.Context) {
+	first, stop := context.WithCancel(context.Background())
+	second, force := context.WithCancelCause(context.Background())
+	signals := make(chan os.Signal, 3)
 	signal.Notify(signals, syscall.SIGINT, syscall.SIGTERM)
 	go func() {
 		<-signals
 		stop()
+		force(signalled((<-signals).(syscall.Signal)))
 		os.Exit(exitSignalled + int((<-signals).(syscall.Signal)))
 	}()
-	return ctx
+	return first, second
 }
 
 func checkCommand() *cobra.Command {

@@ -7,9 +7,11 @@ import (
 )
 
 // onACK passes on the ACK of a 2xx. Any other is a repeat, or that of a stateless refusal.
-func (e *Engine) onACK(ack *parser.Message) {
+func (e *Engine) onACK(a *txn.Arrival) {
+	ack := a.Request
 	id := e.dialogs.Find(ack.CallID, ack.To.Tag, ack.From.Tag)
 	if id == 0 {
+		e.onStray(a)
 		return
 	}
 	b, from := e.bridgeOf(id)

@@ -1,6 +1,7 @@
 package b2bua
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -91,6 +92,7 @@ type call struct {
 	relays   slab.Handle // likewise
 	answer   txn.Client  // the INVITE that was answered, which repeats its ACK
 	request  slab.Text   // the initial request, while another attempt is possible
+	deferred slab.Text   // the same as the policy has edited it: see Call.Defer
 	farewell slab.Text   // the callee's BYE, while the caller's ACK is awaited
 
 	name   [2]uint64 // what the callee's Call-ID and our tag are derived from
@@ -101,6 +103,7 @@ type call struct {
 	setupEnds, sessionEnds, lengthEnds, lingerEnds txn.Time
 
 	remindAt      txn.Time // or 0
+	doubtEnds     txn.Time // or 0: see settleDoubt
 	wantsFarewell [2]bool  // by Side
 
 	subscriptions [maxSubscriptions]subscription
@@ -120,18 +123,21 @@ type call struct {
 	owesBYE    bool // to the caller
 	mayRedial  bool
 	panicked   bool
+	suspended  bool
 }
 
 func (e *Engine) arm(c *call) {
 	at := c.lingerEnds
 	switch {
 	case c.phase == over:
+	case c.suspended:
+		at = txn.Never
 	case c.panicked:
 		at = 0
 	case c.phase == settingUp:
 		at = c.setupEnds
 	default:
-		at = min(c.sessionEnds, c.lengthEnds, c.nextReminder())
+		at = min(c.sessionEnds, c.lengthEnds, c.nextReminder(), cmp.Or(c.doubtEnds, txn.Never))
 	}
 	e.timers.Set(c.self.Index(), at)
 }
@@ -151,8 +157,10 @@ func (e *Engine) onCallTimer(c *call) {
 		e.terminate(c, Panicked, internalError)
 	case c.phase == established && e.now >= c.nextReminder():
 		e.remind(c)
-	case c.phase == established:
+	case c.phase == established && e.now >= min(c.sessionEnds, c.lengthEnds):
 		e.onSessionTimer(c)
+	case c.phase == established:
+		e.settleDoubt(c)
 	case c.parked():
 		e.wake(c, TimedOut)
 	case c.ringing:
@@ -168,6 +176,7 @@ func (e *Engine) end(c *call, why Ending) {
 	c.phase, c.ending = over, why
 	e.timers.Stop(c.self.Index())
 	e.texts.Free(&c.request)
+	e.texts.Free(&c.deferred)
 	e.tellEnded(c)
 }
 
@@ -176,6 +185,9 @@ func (e *Engine) end(c *call, why Ending) {
 func (e *Engine) reap(c *call) {
 	if c.remindAt != 0 && c.phase == established { // the event may have freed the reminder, or held it up
 		e.arm(c)
+	}
+	if e.cfg.ReportChanges && c.phase == established {
+		e.tellChanged(c)
 	}
 	if c.phase != over || c.relays != 0 {
 		return

@@ -107,12 +107,16 @@ func (e *Engine) passResponse(r *relay, b *bridge, resp *parser.Message, rseq ui
 // and leaves the line of the Contact open for its parameters.
 func (e *Engine) addDialogHeaders(resp *txn.Response, r *relay, b *bridge) {
 	if b == nil { // an early dialog that another fork has beaten
-		resp.Headers = e.txns.AppendContact(resp.Headers, e.txns.Flow(r.server), false)
+		resp.Headers = e.txns.AppendEarlyContact(resp.Headers, e.txns.Flow(r.server), false)
 		return
 	}
 	d := e.dialogs.Get(b.dialogs[r.from])
 	if resp.Tag = d.LocalTag; r.formsDialog {
 		resp.Headers = dialog.AppendRoutes(resp.Headers, parser.HeaderRecordRoute, d.Routes)
 	}
-	resp.Headers = e.txns.AppendContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
+	if r.formsDialog && resp.Status.Provisional() || r.method == parser.INVITE && e.calls.Get(r.call).parked() {
+		resp.Headers = e.txns.AppendEarlyContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
+	} else {
+		resp.Headers = e.txns.AppendContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
+	}
 }

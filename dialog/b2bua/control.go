@@ -23,12 +23,25 @@ type sweep struct {
 	generation uint32 // calls from before it are ended
 	slot       uint32
 	resumeAt   txn.Time
+	unanswered bool // and no others
 }
 
 // Clear ends every call that there is now: with BYE on both legs if it has been
 // answered, or else with the refusal to the caller and CANCEL to the callee.
 func (e *Engine) Clear(refusal *Refusal) {
 	e.sweep = sweep{refusal: refusal, generation: e.sweep.generation + 1}
+}
+
+// ClearUnanswered is Clear for the calls that have no answer yet.
+func (e *Engine) ClearUnanswered(refusal *Refusal) {
+	if e.sweep.refusal == nil { // or else they are being cleared already
+		e.Clear(refusal)
+		e.sweep.unanswered = true
+	}
+}
+
+func (s *sweep) ends(c *call) bool {
+	return c.generation != s.generation && (c.phase == settingUp || c.phase == established && !s.unanswered && !c.suspended)
 }
 
 // continueSweep returns when to call it next.
@@ -45,7 +58,7 @@ func (e *Engine) continueSweep() txn.Time {
 			s.refusal = nil
 			return txn.Never
 		}
-		if _, c := e.calls.At(s.slot); c != nil && c.phase != over && c.generation != s.generation {
+		if _, c := e.calls.At(s.slot); c != nil && s.ends(c) {
 			e.terminate(c, Cleared, s.refusal)
 			e.reap(c)
 			calls++

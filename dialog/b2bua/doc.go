@@ -17,6 +17,9 @@
 // In an answered call, a policy can send an INFO ([Call.Remind], [Call.Inform]),
 // take one ([Call.Absorb]), and add a body to the BYE or its 200 ([Call.WantFarewell]).
 //
+// An answered call can be saved ([Call.Save]) and go on in another engine
+// ([Engine.Restore]), which learns of it through [Policy.Stray].
+//
 // Inside, a call has three kinds of parts:
 //
 //	call ─┬─ bridge: a dialog with the caller and its twin with the callee;

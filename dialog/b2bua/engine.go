@@ -41,6 +41,8 @@ type Config struct {
 	RetryAfter time.Duration
 	// Shared is the same for all the engines of a node [one of its own].
 	Shared *Shared
+	// ReportChanges has [Policy.Changed] called.
+	ReportChanges bool
 	// OnPanic is told of a panic in the policy. It must not block.
 	OnPanic func(value any, stack []byte)
 }
@@ -74,6 +76,7 @@ type Engine struct {
 	placed  placedCalls
 	mark    refusalMark
 	counts  Counts
+	quiet   bool // see Quiesce
 
 	epoch, wall time.Time
 	now         txn.Time
@@ -151,7 +154,7 @@ func (e *Engine) onRequest(req *parser.Message, from parser.Flow, next reference
 	case req.Method == parser.CANCEL:
 		e.refuseStatelessly(&a, noTransaction)
 	case req.Method == parser.ACK:
-		e.onACK(req)
+		e.onACK(&a)
 	case e.detour(req, req.Bytes(), from, next):
 	case req.To.Tag != nil:
 		e.onDialogRequest(&a)

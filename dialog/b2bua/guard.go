@@ -73,6 +73,18 @@ func (e *Engine) annotate(c *call, resp *txn.Response) {
 	resp.Headers = e.policy.Annotate(Call{e, c}, resp.Status, resp.Headers)
 }
 
+func (e *Engine) askStray(req *parser.Message, from parser.Flow) Whereabouts {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	return e.policy.Stray(req, from)
+}
+
+func (e *Engine) tellChanged(c *call) {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	e.policy.Changed(Call{e, c})
+}
+
 func (e *Engine) tellEnded(c *call) {
 	var ignored *Refusal
 	defer e.contain(&ignored)

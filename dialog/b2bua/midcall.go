@@ -18,13 +18,17 @@ func (e *Engine) onDialogRequest(a *txn.Arrival) {
 	}
 	if id == 0 {
 		if !e.servePlaced(a) {
-			e.refuseStatelessly(a, noDialog)
+			e.onStray(a)
 		}
 		return
 	}
 	b, from := e.bridgeOf(id)
 	c := e.calls.Get(b.call)
-	switch {
+	if e.leaving(c) {
+		e.onStray(a)
+		return
+	}
+	switch c.doubtEnds = 0; {
 	case !e.dialogs.Receive(id, req, a.From):
 		e.refuseStatelessly(a, outOfOrder)
 	case req.Method == parser.BYE:
@@ -151,7 +155,7 @@ func (e *Engine) onDialogResponse(c *call, r *relay, resp *parser.Message) {
 	case e.wasOvertaken(r, b, resp.Status):
 		e.sendBYE(c, b, r.from.other(), nil)
 	}
-	lost := resp.Status == parser.StatusTransactionDoesNotExist || resp.Status == parser.StatusRequestTimeout
+	lost := resp.Status == parser.StatusTransactionDoesNotExist || resp.Status == parser.StatusRequestTimeout && !r.mayBeSilent
 	e.finishRelay(c, r, lost)
 }
 
@@ -228,7 +232,7 @@ func (e *Engine) onDialogFailure(c *call, r *relay, kind FailureKind) {
 		e.refuse(r.server, failureRefusals[kind])
 	}
 	// A party that is only slow to accept a re-INVITE is still in the call.
-	e.finishRelay(c, r, kind == Timeout && !r.progressed || kind == Unreachable && r.server == 0)
+	e.finishRelay(c, r, !r.mayBeSilent && (kind == Timeout && !r.progressed || kind == Unreachable && r.server == 0))
 }
 
 // finishRelay closes a relay, and with it the call if the far side's dialog is

@@ -97,7 +97,7 @@ func (e *Engine) attemptFailed(c *call, failure Failure) {
 	case redialled && c.attempts == maxAttempts:
 		e.refuseSetup(c, Refused, tooManyAttempts)
 	case redialled && c.parked():
-		e.wait(c)
+		e.wait(c, &e.stored)
 	case redialled:
 		e.dial(c, r, &e.stored)
 	case failure.Kind != Rejected:

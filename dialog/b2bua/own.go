@@ -97,7 +97,7 @@ func (e *Engine) onOwnRequest(c *call, r *relay, b *bridge, a *txn.Arrival) {
 	resp := e.newResponse(parser.StatusOK)
 	if req.Method == parser.UPDATE { // RFC 3311 §5.2
 		e.dialogs.Retarget(b.dialogs[Caller], e.dialogs.Contact(req))
-		resp.Headers = append(e.txns.AppendContact(resp.Headers, e.txns.Flow(server), e.dialogs.Get(b.dialogs[Caller]).Secure), "\r\n"...)
+		resp.Headers = append(e.txns.AppendEarlyContact(resp.Headers, e.txns.Flow(server), e.dialogs.Get(b.dialogs[Caller]).Secure), "\r\n"...)
 	}
 	if sessionDescription(req) != nil {
 		e.describe(resp, r)

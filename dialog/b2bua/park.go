@@ -35,6 +35,7 @@ const (
 	sendOn disposal = iota
 	parked
 	accepted
+	proceeding
 )
 
 // routing is the part of a call that concerns Route.
@@ -42,6 +43,7 @@ type routing struct {
 	open     bool // Route is running
 	wakeup   Wakeup
 	disposal disposal
+	defers   bool  // the wait that is beginning keeps the edits
 	round    uint8 // how many times the call has been parked
 }
 
@@ -52,6 +54,21 @@ type routing struct {
 func (c Call) Park(limit time.Duration) {
 	if c.c.routing.open || c.c.mayRedial && c.c.bridges != 0 {
 		c.c.routing.disposal, c.c.setupEnds = parked, c.e.now.Add(max(limit, 0))
+	}
+}
+
+// Defer is Park for a request that is ready to be sent, and only waits for leave.
+// The engine keeps it as edited, for [Call.Proceed].
+func (c Call) Defer(limit time.Duration) {
+	c.Park(limit)
+	c.c.routing.defers = c.c.parked()
+}
+
+// Proceed has the request that Defer kept sent once Route has returned nil.
+// It does nothing except in the Route that ends that wait.
+func (c Call) Proceed() {
+	if c.c.routing.open && c.c.deferred.Len() > 0 {
+		c.c.routing.disposal = proceeding
 	}
 }
 
@@ -108,6 +125,11 @@ func (e *Engine) route(c *call, r *relay, req *parser.Message) {
 	c.routing.open, c.routing.disposal = true, sendOn
 	refusal := e.askRoute(c, req)
 	c.routing.open = false
+	if c.routing.disposal == proceeding {
+		e.merged, req, c.routing.disposal = append(e.merged[:0], e.texts.Bytes(c.deferred)...), &e.stored, sendOn
+		_ = req.Parse(e.merged) // dial sees a fault
+	}
+	e.texts.Free(&c.deferred)
 	switch disposal := c.routing.disposal; {
 	case refusal != nil:
 		e.refuseSetup(c, Refused, refusal)
@@ -123,15 +145,22 @@ func (e *Engine) route(c *call, r *relay, req *parser.Message) {
 		c.answered = true
 		e.end(c, Completed)
 	default:
-		e.wait(c)
+		e.wait(c, req)
 	}
 }
 
 // wait begins the wait that Park has asked for.
-func (e *Engine) wait(c *call) {
-	if c.routing.round == maxAttempts {
+func (e *Engine) wait(c *call, req *parser.Message) {
+	switch {
+	case c.routing.round == maxAttempts:
 		e.refuseSetup(c, Refused, tooManyAttempts)
 		return
+	case c.routing.defers && req.Fault() != nil:
+		e.refuseSetup(c, Refused, badEdit)
+		return
+	case c.routing.defers:
+		e.body = req.AppendTo(e.body[:0])
+		c.deferred, c.routing.defers = e.texts.Put(e.body), false
 	}
 	c.routing.round++
 	e.arm(c)

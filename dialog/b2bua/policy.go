@@ -57,7 +57,13 @@ type Policy interface {
 	// Ended, and more than once, as when two BYEs cross.
 	Farewell(call Call, to Side) Body
 
-	// Ended is called once for each call that Route saw. Messages of
+	// Changed follows every event in an answered call, if [Config.ReportChanges] is set.
+	Changed(call Call)
+
+	// Stray is asked of a request in a dialog that the engine does not run.
+	Stray(req *parser.Message, from parser.Flow) Whereabouts
+
+	// Ended is called once for each call that Route saw or that was restored. Messages of
 	// transactions and subscriptions that outlast the call may still cross.
 	Ended(call Call, why Ending)
 
@@ -99,6 +105,12 @@ func (Transparent) Reminded(Call) {}
 
 // Farewell implements [Policy].
 func (Transparent) Farewell(Call, Side) Body { return Body{} }
+
+// Changed implements [Policy].
+func (Transparent) Changed(Call) {}
+
+// Stray implements [Policy].
+func (Transparent) Stray(*parser.Message, parser.Flow) Whereabouts { return Nowhere }
 
 // Ended implements [Policy].
 func (Transparent) Ended(Call, Ending) {}
@@ -184,12 +196,14 @@ const (
 	PeerLost
 	// Panicked is a panic in the policy.
 	Panicked
+	// Moved is [Call.Forget]: the call goes on elsewhere.
+	Moved
 )
 
 var endingNames = [...]string{
 	Declined: "declined", Refused: "refused", Cancelled: "cancelled", Completed: "completed",
 	HungUp: "hung_up", Cleared: "cleared", SessionExpired: "session_expired", TooLong: "too_long",
-	NoACK: "no_ack", PeerLost: "peer_lost", Panicked: "internal_error",
+	NoACK: "no_ack", PeerLost: "peer_lost", Panicked: "internal_error", Moved: "moved",
 }
 
 // String returns a short name, fit for a metric's label.

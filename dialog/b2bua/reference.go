@@ -2,6 +2,7 @@ package b2bua
 
 import (
 	"bytes"
+	"strings"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/dialog"
@@ -118,7 +119,7 @@ func (e *Engine) translate(req *parser.Message, ref reference) bool {
 // which a new request can be routed by. For any other URI it returns nil.
 func (e *Engine) partyBehind(uri *parser.URI, twin *dialog.Dialog) []byte {
 	party := &e.ownAddress
-	if uri.User != nil || !e.net.IsLocal(uri.Host, uri.Port) || party.Parse(twin.Remote) != nil || party.URI.Headers != nil {
+	if uri.User != nil || !e.isOurContact(uri) || party.Parse(twin.Remote) != nil || party.URI.Headers != nil {
 		return nil
 	}
 	if party.URI.Scheme == parser.SchemeTel { // which could carry no Replaces: RFC 3261 §19.1.6
@@ -127,6 +128,14 @@ func (e *Engine) partyBehind(uri *parser.URI, twin *dialog.Dialog) []byte {
 		return e.params
 	}
 	return party.URI.Text
+}
+
+func (e *Engine) isOurContact(uri *parser.URI) bool {
+	name := e.cfg.Transactions.Contact
+	if colon := strings.LastIndexByte(name, ':'); colon > strings.LastIndexByte(name, ']') {
+		name = name[:colon]
+	}
+	return e.net.IsLocal(uri.Host, uri.Port) || name != "" && parser.EqualFold(uri.Host, name)
 }
 
 // rewriteReferTo puts e.value in the place of the Replaces in e.address.

@@ -45,6 +45,9 @@ var (
 	tooManyOpen   = &Refusal{parser.StatusServerInternalError, "transaction_limit", "Too many open transactions"}
 	glare         = &Refusal{parser.StatusRequestPending, "glare", "Another INVITE is in progress"}
 
+	// With no Retry-After, the sender tries another server for this request alone (RFC 3261 §21.5.4).
+	dialogElsewhere = &Refusal{parser.StatusServiceUnavailable, "dialog_elsewhere", "The dialog is not on this node"}
+
 	// A 503 would have upstream avoid this node (RFC 3261 §16.7).
 	nextHopUnavailable = &Refusal{parser.StatusServerInternalError, "next_hop_unavailable", "Next hop answered 503"}
 	tooManyAttempts    = &Refusal{parser.StatusTemporarilyUnavailable, "too_many_attempts", "Too many attempts"}
@@ -113,7 +116,7 @@ func (e *Engine) refusalResponse(refusal *Refusal, flow parser.Flow) *txn.Respon
 // appendAdvice appends the headers that tell the client what to do next.
 func (e *Engine) appendAdvice(h []byte, refusal *Refusal) []byte {
 	switch {
-	case refusal.Status == parser.StatusServiceUnavailable:
+	case refusal.Status == parser.StatusServiceUnavailable && refusal != dialogElsewhere:
 		return parser.AppendNumber(h, parser.HeaderRetryAfter, seconds(e.cfg.RetryAfter))
 	case refusal == invitePending || refusal == tooManyOpen: // RFC 3261 §14.2
 		return parser.AppendNumber(h, parser.HeaderRetryAfter, uint32(e.txns.Mint().Random()%11))

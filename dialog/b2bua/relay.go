@@ -31,6 +31,7 @@ type relay struct {
 	formsDialog  bool
 	lateOffer    bool
 	dispensable  bool // an INFO of the policy's, whose failure means nothing
+	mayBeSilent  bool // an OPTIONS of ours, for which only 481 ends the call
 	progressed   bool // a re-INVITE that has had a 101-199
 	cancelled    bool // a re-INVITE that its sender has given up
 	answered     bool // an INVITE whose 2xx has crossed

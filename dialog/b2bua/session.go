@@ -88,12 +88,16 @@ func (e *Engine) onSessionTimer(c *call) {
 
 // audit asks both parties whether they are still in the call. If one is not, finishRelay ends it.
 func (e *Engine) audit(c *call) {
+	e.askParties(c, false)
+	c.sessionEnds, c.lengthEnds = txn.Never, e.now.Add(max(auditInterval, 2*e.txns.Lifetime()))
+	e.arm(c)
+}
+
+func (e *Engine) askParties(c *call, mayBeSilent bool) {
 	b := e.bridges.Get(c.bridges)
 	for _, to := range [...]Side{Caller, Callee} {
 		r := e.newRelay(c, parser.OPTIONS, to.other())
-		r.bridge = b.self
+		r.bridge, r.mayBeSilent = b.self, mayBeSilent
 		e.send(c, r, e.newRequest(b.dialogs[to], parser.OPTIONS, e.nextSeq(c, b, to), nil))
 	}
-	c.sessionEnds, c.lengthEnds = txn.Never, e.now.Add(max(auditInterval, 2*e.txns.Lifetime()))
-	e.arm(c)
 }

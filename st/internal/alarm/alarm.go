@@ -43,6 +43,8 @@ var (
 	RecordsLost              = declare("records_lost", Major)
 	RecordsRejected          = declare("records_rejected", Major)
 
+	ClusterUnavailable = declare("cluster_unavailable", Major)
+
 	MediaServerFailed = declare("media_server_failed", Major)
 )
 

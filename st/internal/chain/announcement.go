@@ -41,7 +41,7 @@ func (p *Policy) announce(c *call, req *parser.Message, refusal *b2bua.Refusal) 
 		return refusal
 	}
 	if refusal != nil { // a diverted leg keeps its place, as its caller is told that it goes on
-		c.release()
+		p.release(c)
 	}
 	p.current.Park(player.Patience())
 	return nil
@@ -68,7 +68,7 @@ func (p *Policy) afterAnnouncement(c *call, req *parser.Message) *b2bua.Refusal 
 		return refusal
 	}
 	c.retrying = true // the diverted leg has passed every step once
-	return p.announce(c, req, p.chargedAttempt(c, req))
+	return p.conclude(c, req, p.chargedAttempt(c, req))
 }
 
 // dropPlay returns the refusal that was being announced, if any.

@@ -59,6 +59,8 @@ func (p *Policy) barOutgoing(c *call, req *parser.Message) *b2bua.Refusal {
 func (p *Policy) barTransfer(c *call, crossing b2bua.Crossing) *b2bua.Refusal {
 	switch m := crossing.Message; {
 	case m.Method != parser.REFER || !m.IsRequest() || c.emergency:
+	case c.standIn:
+		return transferUnchecked
 	case c.fromPBX(crossing.From):
 		return p.barReferTo(c, m)
 	case c.toPBX(crossing.From):

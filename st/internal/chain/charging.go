@@ -132,7 +132,9 @@ func (p *Policy) chargeCrossing(c *call, crossing b2bua.Crossing) {
 }
 
 func (p *Policy) endCharging(c *call, why b2bua.Ending) {
-	if c.charging.Charged() {
+	if why == b2bua.Moved { // and its legs with it
+		c.charging = charging.Call{}
+	} else if c.charging.Charged() {
 		p.records.tap.End(&c.charging, p.current.Now(), why)
 	}
 }

@@ -15,8 +15,8 @@ var (
 	emergencyCalls = tally.New("trunkline_emergency_calls_total", "Emergency calls.")
 	routeGuards    = tally.New("trunkline_route_errors_total", "Failed attempts that put a route in error guard.")
 
-	callsEnded = func() (counters [b2bua.Panicked + 1]tally.Counter) {
-		for why := range b2bua.Panicked + 1 {
+	callsEnded = func() (counters [b2bua.Moved + 1]tally.Counter) {
+		for why := range b2bua.Moved + 1 {
 			if why != b2bua.Completed {
 				counters[why] = tally.New(fmt.Sprintf("trunkline_calls_ended_total{reason=%q}", why), "Calls that have ended.")
 			}

@@ -96,7 +96,7 @@ func (p *Policy) noReplyLimit(c *call) time.Duration {
 // divert turns a terminating call into a diverted leg, by the rule that divertsOn has found.
 func (p *Policy) divert(c *call, req *parser.Message) *b2bua.Refusal {
 	d := &c.diversion
-	c.release()
+	p.release(c)
 	c.session, c.route, c.retrying, d.here = diverted, nil, false, true
 	p.sheet.Inc(diversion.Attempted[d.trigger])
 

@@ -36,6 +36,7 @@ type Policy struct {
 	shard   int
 	workers Workers
 	records recordSettings
+	cluster clusterLink
 
 	// current is the call at hand.
 	current b2bua.Call
@@ -76,6 +77,7 @@ type call struct {
 	chained   bool // its diverted leg goes back to the S-CSCF
 	private   bool // private network traffic (RFC 7316)
 	advised   bool // it has a meter for advice of charge
+	standIn   bool // its profile is only what its checkpoint had
 
 	retrying bool
 	counted  bool // among the node's calls
@@ -110,11 +112,13 @@ func EngineConfig(cfg *config.Node) b2bua.Config {
 	return b2bua.Config{
 		Transactions: txn.Config{
 			T1: cfg.SIP.T1, T2: cfg.SIP.T2, T4: cfg.SIP.T4, MaxUDPRequest: maxUDP, Quarantine: cfg.SIP.Quarantine,
+			Contact: cfg.SIP.Contact.String(),
 		},
 		MinSessionExpires: cfg.Session.MinExpires,
 		SessionExpires:    cfg.Session.Expires,
 		MaxCallLength:     cfg.Session.MaxLength,
 		MaxCalls:          cfg.Limits.Calls + others,
+		ReportChanges:     cfg.Cluster.On(),
 		RetryAfter:        cfg.Overload.RetryAfter,
 	}
 }
@@ -174,6 +178,9 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	if c.play != nil {
 		return p.afterAnnouncement(c, req)
 	}
+	if c.admission.asking {
+		return p.afterRuling(c, req)
+	}
 	// No service has run for a call that was parked, so it starts afresh with the latest profiles.
 	c.config, c.wait.parked = p.node.Config(), false
 	if req.Method == parser.REGISTER {
@@ -186,11 +193,19 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	refusal := p.prepare(c, req)
 	if refusal == nil && !c.wait.parked {
 		p.beginCharging(c, req)
-		refusal = p.announce(c, req, p.chargedAttempt(c, req))
+		refusal = p.conclude(c, req, p.chargedAttempt(c, req))
 	}
 	if refusal == nil && req.Method == parser.INVITE && !c.counted {
 		c.counted = true
 		p.node.CallBegan()
+	}
+	return refusal
+}
+
+// conclude takes the outcome of an attempt, which may yet have to wait for an announcement or for the cluster.
+func (p *Policy) conclude(c *call, req *parser.Message, refusal *b2bua.Refusal) *b2bua.Refusal {
+	if refusal = p.announce(c, req, refusal); refusal == nil {
+		p.askCluster(c)
 	}
 	return refusal
 }
@@ -252,12 +267,12 @@ func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 		if step(p, c, failure) {
 			c.retrying = true
 			req := sip.Redial()
-			return p.announce(c, req, p.chargedAttempt(c, req))
+			return p.conclude(c, req, p.chargedAttempt(c, req))
 		}
 	}
 	if p.divertsOnFailure(c, failure) {
 		req := sip.Redial()
-		return p.announce(c, req, p.chargedDiversion(c, req))
+		return p.conclude(c, req, p.chargedDiversion(c, req))
 	}
 	return nil
 }
@@ -270,10 +285,11 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 		p.sheet.Inc(callsEnded[why])
 	}
 	p.endCharging(c, why)
-	c.release()
+	p.release(c)
 	c.registration = nil
 	p.endDiversion(c)
 	p.stopMeter(c)
+	p.endCheckpoint(why)
 	if c.counted {
 		c.counted = false
 		p.node.CallEnded()

@@ -83,6 +83,8 @@ type State struct {
 	NextCall atomic.Int64
 	// Calls are counted for admission control.
 	Calls admission.Counts
+	// Share is used only in a cluster.
+	Share admission.Share
 	// Recovery paces the asking for lost registrations. Until Quiet there is no new
 	// SUBSCRIBE, and until Awaited calls wait for the last one. Both are Unix nanoseconds.
 	Recovery struct{ Quiet, Awaited atomic.Int64 }

@@ -22,6 +22,9 @@ var refusals = [...]*b2bua.Refusal{
 	Terminating: {Status: parser.StatusBusyHere, Cause: "admission", Text: "PBX is at its limit of calls"},
 }
 
+// Refusal returns the refusal of a call that is over a limit.
+func (d Direction) Refusal() *b2bua.Refusal { return refusals[d] }
+
 const refusedHelp = "Calls that were over a PBX's limit, whether or not they were then diverted."
 
 // Refused counts the calls that were not admitted, by direction.
@@ -55,6 +58,9 @@ func (c *Counts) Admit(limits *Profile, d Direction) *b2bua.Refusal {
 		}
 	}
 }
+
+// Add counts a call whatever the limits.
+func (c *Counts) Add(d Direction) { c.word.Add(d.one()) }
 
 // Release takes away a call that Admit counted.
 func (c *Counts) Release(d Direction) { c.word.Add(-d.one()) }

@@ -1,0 +1,28 @@
+package presentation
+
+import "github.com/trunkline-sip/trunkline/dialog/pack"
+
+// A call's checkpoint holds these, so the values of their constants must not change.
+
+// Code writes or reads the profile.
+func (p *Profile) Code(c *pack.Coder) {
+	pack.Enum(c, &p.oip, unsubscribed)
+	pack.Enum(c, &p.tip, unsubscribed)
+	for _, s := range [...]*subscription{&p.oir, &p.tir} {
+		pack.Enum(c, &s.mode, defaultPresented)
+		pack.Number(c, &s.level)
+	}
+}
+
+// Code writes or reads the view.
+func (v *View) Code(c *pack.Coder) {
+	pack.Enum(c, &v.access, unsubscribed)
+	c.Bool(&v.trusted, &v.viaCSCF, &v.callee, &v.listed)
+	pack.Number(c, &v.hidden)
+}
+
+// Code writes or reads the restriction.
+func (r *Restriction) Code(c *pack.Coder) {
+	pack.Number(c, &r.kept)
+	c.Bool(&r.allowed)
+}
