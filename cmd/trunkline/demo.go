@@ -1,7 +1,6 @@
 package main
 
 import (
-	"context"
 	"os"
 	"os/signal"
 	"syscall"
@@ -23,7 +22,7 @@ func demoCommand() *cobra.Command {
 			// The demo's files are to go even if its terminal or pipe does.
 			signal.Ignore(syscall.SIGPIPE)
 			stop, force := stopSignals()
-			context.AfterFunc(force, func() { os.Exit(report(nil, failure{context.Cause(force)})) })
+			exitOn(force)
 			ctx, cancel := signal.NotifyContext(stop, syscall.SIGHUP)
 			defer cancel()
 			return st.Demo(ctx, os.Stdout, opts)

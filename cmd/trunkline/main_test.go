@@ -115,12 +115,12 @@ func TestAFailedStartSaysWhatToDo(t *testing.T) {
 }
 
 // serveWithCall starts a node with a call that nobody answers. Its socket is both the caller and the PBX.
-func (s *shell) serveWithCall() (node *program, awaitMessage func(prefix string)) {
+func (s *shell) serveWithCall(settings string) (node *program, awaitMessage func(prefix string)) {
 	socket, err := net.ListenPacket("udp", "127.0.0.1:0")
 	s.must(err)
 	s.Cleanup(func() { socket.Close() })
 	s.must(socket.SetDeadline(time.Now().Add(patience)))
-	s.write("node.yaml", strings.Replace(nodeFile, "routing: {", "routing: {access_timeout: 1m, ", 1))
+	s.write("node.yaml", strings.Replace(nodeFile, "routing: {", "routing: {access_timeout: 1m, ", 1)+settings)
 	s.write("pbx/acme.yaml", fmt.Sprintf(pbxFile, socket.LocalAddr()))
 	node = s.serve("")
 	to, err := net.ResolveUDPAddr("udp", node.await(`udp://([\d.:]+)`))
@@ -138,9 +138,18 @@ func (s *shell) serveWithCall() (node *program, awaitMessage func(prefix string)
 	return node, awaitMessage
 }
 
-func TestTerminateEndsCalls(t *testing.T) {
-	node, awaitMessage := newShell(t).serveWithCall()
+func TestTerminateDrainsUntilASecondSignal(t *testing.T) {
+	node, awaitMessage := newShell(t).serveWithCall("")
 	node.run("state", 0, `^unlocked \(1 call\)`)
+	node.signal(syscall.SIGTERM).await("draining")
+	node.run("state", 0, `^shutting_down \(1 call\)`)
+	node.signal(syscall.SIGTERM)
+	awaitMessage("SIP/2.0 503 ")
+	node.exits(143, "node stopped")
+}
+
+func TestTerminateEndsCallsAtTheDeadline(t *testing.T) {
+	node, awaitMessage := newShell(t).serveWithCall("\nsession: {drain: 50ms}\n")
 	node.signal(syscall.SIGTERM)
 	awaitMessage("SIP/2.0 503 ")
 	node.exits(0, "node stopped")

@@ -47,7 +47,7 @@ func serveCommand() *cobra.Command {
 
 func serve(file string, opts st.Options) error {
 	stop, force := stopSignals()
-	reloads := make(chan os.Signal, 1)
+	stayOn, reloads := exitOn(force), make(chan os.Signal, 1)
 	signal.Notify(reloads, syscall.SIGHUP)
 	signal.Ignore(syscall.SIGPIPE) // calls outlive the reader of the log
 
@@ -59,6 +59,7 @@ func serve(file string, opts st.Options) error {
 	if err != nil {
 		return err
 	}
+	stayOn() // there are calls to end now
 	addSpareProcessor()
 	for {
 		select {
@@ -89,6 +90,11 @@ func stopSignals() (first, second context.Context) {
 		os.Exit(exitSignalled + int((<-signals).(syscall.Signal)))
 	}()
 	return first, second
+}
+
+// exitOn makes the second signal exit at once, until the function that it returns is called.
+func exitOn(second context.Context) (undo func() bool) {
+	return context.AfterFunc(second, func() { os.Exit(report(nil, failure{context.Cause(second)})) })
 }
 
 func checkCommand() *cobra.Command {

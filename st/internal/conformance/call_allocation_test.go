@@ -116,7 +116,7 @@ func (cacheHits) Lookup(*parser.URI, *pbx.Profile, time.Time) chain.Verdict { re
 func registerAndCache(index *pbx.Index, p *chain.Policy) {
 	acme := index.ByID("acme")
 	acme.Dynamic = true
-	acme.Routes[0].State.Registration.Store(&pbx.Registration{Bindings: []pbx.Binding{{Preference: []byte(pick(1)), Expires: sim.Epoch.AddDate(1, 0, 0)}}})
+	acme.Routes[0].State.Registration.Store(&pbx.Registration{Bindings: []pbx.Binding{{Preference: []byte(pick(1)), Since: sim.Epoch.AddDate(1, 0, 0), Expires: sim.Epoch.AddDate(1, 0, 0)}}})
 	p.Connect(0, chain.Workers{Profiles: cacheHits{}, Registrar: registrar.New(registrar.Host{})})
 }
 
