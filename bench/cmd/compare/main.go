@@ -1,6 +1,7 @@
 // Compare measures Trunkline beside its peers, in one run on one machine: CPU
 // for each call against a do-nothing relay and Kamailio, parsing against
-// sipgo, calls completed under overload, a node with 100,000 PBXs, and one that charges.
+// sipgo, calls completed under overload, a node with 100,000 PBXs, one that
+// charges, and the cost of a cluster, from which it estimates a large one's size.
 //
 // It exits with status 1 if a call is lost. A missed speed target is printed
 // but is no failure, since speed depends on what else the machine is doing.
@@ -27,6 +28,7 @@ type options struct {
 	servers   []string
 	rounds    int
 	pbxs      int
+	held      int
 	duration  time.Duration
 	halfCore  bool
 }
@@ -75,6 +77,8 @@ func run(ctx context.Context) error {
 			err = b.manyPBXs(ctx)
 		case "charging":
 			err = b.charging(ctx)
+		case "cluster":
+			err = b.cluster(ctx)
 		}
 		if ctx.Err() != nil {
 			return errors.New("interrupted")
@@ -85,13 +89,14 @@ func run(ctx context.Context) error {
 }
 
 func parseFlags() (options, error) {
-	const allParts, allServers = "calls,parser,overload,pbxs,charging", floorName + "," + kamailioName + "," + trunklineName
+	const allParts, allServers = "calls,parser,overload,pbxs,charging,cluster", floorName + "," + kamailioName + "," + trunklineName
 	var o options
 	flag.StringVar(&o.trunkline, "trunkline", "bin/trunkline", "`path` of the Trunkline binary")
 	parts := flag.String("parts", allParts, "what to measure")
 	servers := flag.String("servers", allServers, "the servers to compare; the last one is also overloaded")
 	flag.IntVar(&o.rounds, "rounds", 3, "runs of each measurement, of which the median counts")
 	flag.IntVar(&o.pbxs, "pbxs", load.MaxPBXs, "PBXs in the part pbxs, whose targets are for the default")
+	flag.IntVar(&o.held, "held", 0, "calls up at once when the part cluster measures memory (default 2000 for each second of -duration)")
 	flag.DurationVar(&o.duration, "duration", 12*time.Second, "length of a run, after a warm-up of half as long")
 	flag.BoolVar(&o.halfCore, "half-core", false, "overload the server on half a core without trying a whole one first")
 	flag.Parse()
@@ -103,6 +108,12 @@ func parseFlags() (options, error) {
 	}
 	if o.pbxs < 1 || o.pbxs > load.MaxPBXs {
 		return o, fmt.Errorf("-pbxs must be from 1 to %d", load.MaxPBXs)
+	}
+	if o.held == 0 {
+		o.held = min(int(clusterRate*o.duration.Seconds()/2), load.MaxCalls)
+	}
+	if o.held < 1 || o.held > load.MaxCalls {
+		return o, fmt.Errorf("-held must be from 1 to %d", load.MaxCalls)
 	}
 	var partsErr, serversErr error
 	o.parts, partsErr = choose("-parts", *parts, allParts)

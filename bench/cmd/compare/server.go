@@ -34,6 +34,7 @@ type server struct {
 	node      *lab.Node      // only for Trunkline
 	pbxs      int            // in its embedded store; 0 for one in a file
 	cdf       netip.AddrPort // not valid unless calls are charged
+	sections  string         // added to the node file
 	generator *load.Generator
 }
 
@@ -73,7 +74,7 @@ func (b *bench) launch(s *server) error {
 	case kamailioName:
 		s.process, err = b.startKamailio(s.dir, s.addr, callee)
 	case trunklineName:
-		config := lab.NodeConfig{SIP: s.addr, Route: lab.LooseRoute(callee.String(), "udp"), Embedded: s.pbxs > 0, CDF: s.cdf}
+		config := lab.NodeConfig{SIP: s.addr, Route: lab.LooseRoute(callee.String(), "udp"), Embedded: s.pbxs > 0, CDF: s.cdf, Sections: s.sections}
 		if s.node, err = b.startTrunkline(s.dir, config); err == nil {
 			s.process = s.node.Process
 		}

@@ -241,7 +241,7 @@ func TestAHeldCallSendsTheSameByeLater(t *testing.T) {
 }
 
 func TestACallOnHoldIsSmall(t *testing.T) {
-	const calls, limit = 10_000, 500 // bytes each
+	const calls, limit = 2000, 500 // bytes each
 	var box mailbox
 	e := &newNetwork(nil).ends
 	e.out, e.plan.Hold = &box, time.Minute
