@@ -1,0 +1,77 @@
+//go:build interop
+
+package interop
+
+import (
+	"slices"
+	"testing"
+
+	"github.com/trunkline-sip/trunkline/bench/internal/parties"
+)
+
+func TestClusterRollingRestart(t *testing.T) {
+	t.Parallel()
+	if !isolated(t) {
+		return
+	}
+	const held, busy = 200, 100
+	s := startSite(t, siteConfig{ownNames: true})
+	onPrimary := s.dial(held, parties.Setup{})
+	stopTraffic := s.startTraffic()
+	s.primary.awaitMore(callsAnswered, busy)
+
+	s.failOver(func() {
+		s.primary.terminate()
+		s.secondary.awaitMore(callsAnswered, busy)
+	})
+	onSecondary := s.dial(held, parties.Setup{})
+	must(t, reinvite.onAll(onPrimary[:held/2]))
+	s.primary.start()
+	s.failBack()
+	s.primary.awaitMore(callsAnswered, busy)
+
+	s.failOver(func() {
+		s.secondary.terminate()
+		must(t, reinvite.onAll(onSecondary[:2]))
+	})
+	must(t, reinvite.onAll(onSecondary[:held/2]))
+	s.primary.awaitMore(callsAnswered, busy)
+	s.secondary.start()
+	s.failBack()
+	s.primary.awaitMore(callsAnswered, busy)
+
+	traffic, long := stopTraffic(), slices.Concat(onPrimary, onSecondary)
+	must(t, action(reinviteBoth).onAll(long))
+	must(t, hangUp.onAll(long))
+	s.settle(1, traffic, long)
+}
+
+func TestClusterNodeTakesItsCallsBack(t *testing.T) {
+	t.Parallel()
+	if !isolated(t) {
+		return
+	}
+	const each = 200
+	s := startSite(t, siteConfig{})
+	var calls []*parties.Call
+	for _, stop := range []func(){
+		s.primary.terminate, // at once, so the newest calls have no checkpoint yet
+		func() { s.primary.await(checkpointed, len(calls)); kill(t, s.primary.Process) },
+	} {
+		calls = append(calls, s.dial(each, parties.Setup{Private: true})...)
+		stop()
+		s.primary.Shards++
+		s.primary.start()
+		s.primary.await(takenBack, len(calls))
+		s.primary.await(callsActive, len(calls))
+		must(t, action(reinviteBoth).onAll(calls))
+	}
+	must(t, hangUp.onAll(calls))
+	s.settle(1, calls)
+	s.secondary.expect(adopted, 0)
+	for _, call := range calls {
+		if seen := call.Seen(parties.Callee); seen.Identified > 0 {
+			t.Fatalf("the callee of the private %s saw %+v", call.ID(), seen)
+		}
+	}
+}
