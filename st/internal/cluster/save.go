@@ -98,7 +98,8 @@ func (s *Shard) save(call b2bua.Call) {
 		life: call.Remaining() + afterlife, start: len(c.images),
 	}
 	c.images, one.serial = s.policy.Save(c.images, call)
-	one.end, c.saved = len(c.images), append(c.saved, one)
+	one.end = len(c.images)
+	c.saved = append(c.saved, one)
 }
 
 // offer stops and saves the calls that other nodes want, once no transaction is open in them.
