@@ -3,10 +3,10 @@
 package interop
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/bench/internal/lab"
@@ -99,46 +99,61 @@ func (s *site) settle(byes int, groups ...[]*parties.Call) {
 	}))
 }
 
-// startTraffic keeps some lines busy: each makes a call, changes it, and hangs
-// up. The function that it returns ends them and gives their calls. None may fail.
-func (s *site) startTraffic() (stop func() []*parties.Call) {
-	const lines = 40
-	var (
-		running sync.WaitGroup
-		calls   [lines][]*parties.Call
-		errs    [lines]error
-	)
-	done, deadline := make(chan struct{}), time.Now().Add(4*lab.Patience)
-	for line := range lines {
-		running.Go(func() {
+// traffic keeps some lines busy: each makes a call, changes it, hangs up and begins again. No call may fail.
+type traffic struct {
+	site    *site
+	lines   [40]line
+	stopped atomic.Bool
+	running sync.WaitGroup
+}
+
+type line struct {
+	laps  atomic.Int64
+	calls []*parties.Call
+}
+
+func (s *site) startTraffic() *traffic {
+	tr := &traffic{site: s}
+	deadline := time.Now().Add(4 * lab.Patience)
+	for i := range tr.lines {
+		tr.running.Go(func() {
 			// Some calls end before their first checkpoint, and some long after.
-			hold := time.Duration(line+1) * 20 * time.Millisecond
-			for errs[line] == nil && time.Now().Before(deadline) {
-				select {
-				case <-done:
+			hold := time.Duration(i+1) * 20 * time.Millisecond
+			for l := &tr.lines[i]; !tr.stopped.Load() && time.Now().Before(deadline); l.laps.Add(1) {
+				call, err := s.talk(hold, parties.Side(i%2), parties.Side(len(l.calls)%2))
+				if err != nil {
+					s.t.Errorf("the traffic failed: %v", err)
 					return
-				default:
 				}
-				var call *parties.Call
-				call, errs[line] = s.talk(hold, parties.Side(line%2), parties.Side(len(calls[line])%2))
-				calls[line] = append(calls[line], call)
+				l.calls = append(l.calls, call)
 			}
 		})
 	}
-	end := sync.OnceFunc(func() {
-		close(done)
-		running.Wait()
-		if err := errors.Join(errs[:]...); err != nil {
-			s.t.Errorf("the traffic failed:\n%v", err)
-		}
-	})
-	s.t.Cleanup(end)
-	return func() []*parties.Call {
-		if end(); s.t.Failed() {
-			s.t.FailNow()
-		}
-		return slices.Concat(calls[:]...)
+	s.t.Cleanup(func() { tr.stop() })
+	return tr
+}
+
+// awaitLap waits until each line has ended the call that it is in. No earlier
+// request can then still time out, and mark as failed a node that is back.
+func (tr *traffic) awaitLap(running *member) {
+	tr.site.t.Helper()
+	var laps []int64
+	for i := range tr.lines {
+		laps = append(laps, tr.lines[i].laps.Load())
 	}
+	for i, before := range laps {
+		must(tr.site.t, running.Await("each line to end its call", func() bool { return tr.lines[i].laps.Load() > before }))
+	}
+}
+
+// stop lets the calls end, and returns all that were made.
+func (tr *traffic) stop() (calls []*parties.Call) {
+	tr.stopped.Store(true)
+	tr.running.Wait()
+	for i := range tr.lines {
+		calls = append(calls, tr.lines[i].calls...)
+	}
+	return calls
 }
 
 func (s *site) talk(hold time.Duration, changer, ender parties.Side) (*parties.Call, error) {

@@ -88,7 +88,7 @@ func TestClusterOutlivesRedis(t *testing.T) {
 	s := startSite(t, siteConfig{})
 	before := s.dial(held, parties.Setup{})
 	s.primary.await(checkpointed, held)
-	stopTraffic := s.startTraffic()
+	load := s.startTraffic()
 	s.primary.awaitMore(callsAnswered, busy)
 
 	kill(t, s.redis)
@@ -102,15 +102,15 @@ func TestClusterOutlivesRedis(t *testing.T) {
 	s.primary.await(alarm, 0)
 	s.secondary.await(alarm, 0)
 	s.primary.awaitMore(callsAnswered, busy)
-	traffic, up := stopTraffic(), slices.Concat(before[held/2:], meanwhile)
+	short, up := load.stop(), slices.Concat(before[held/2:], meanwhile)
 	s.primary.await(checkpointed, len(up))
-	s.awaitCharged(traffic) // a Stop that is not yet on disk would come back as node_restarted
+	s.awaitCharged(short) // a Stop that is not yet on disk would come back as node_restarted
 
 	kill(t, s.primary.Process)
 	s.failOver(func() { must(t, hangUp.onAll(up[:2])) })
 	must(t, hangUp.onAll(up[2:]))
 	s.primary.start()
-	s.settle(1, traffic, before, meanwhile)
+	s.settle(1, short, before, meanwhile)
 }
 
 // pauseAndLose makes calls and pauses the primary. Half of the calls are then hung up, and half

@@ -17,15 +17,17 @@ func TestClusterRollingRestart(t *testing.T) {
 	const held, busy = 200, 100
 	s := startSite(t, siteConfig{ownNames: true})
 	onPrimary := s.dial(held, parties.Setup{})
-	stopTraffic := s.startTraffic()
+	load := s.startTraffic()
 	s.primary.awaitMore(callsAnswered, busy)
 
 	s.failOver(func() {
 		s.primary.terminate()
 		s.secondary.awaitMore(callsAnswered, busy)
+		must(t, reinvite.onAll(onPrimary[:2]))
 	})
 	onSecondary := s.dial(held, parties.Setup{})
 	must(t, reinvite.onAll(onPrimary[:held/2]))
+	load.awaitLap(s.secondary)
 	s.primary.start()
 	s.failBack()
 	s.primary.awaitMore(callsAnswered, busy)
@@ -36,14 +38,15 @@ func TestClusterRollingRestart(t *testing.T) {
 	})
 	must(t, reinvite.onAll(onSecondary[:held/2]))
 	s.primary.awaitMore(callsAnswered, busy)
+	load.awaitLap(s.primary)
 	s.secondary.start()
 	s.failBack()
 	s.primary.awaitMore(callsAnswered, busy)
 
-	traffic, long := stopTraffic(), slices.Concat(onPrimary, onSecondary)
+	short, long := load.stop(), slices.Concat(onPrimary, onSecondary)
 	must(t, action(reinviteBoth).onAll(long))
 	must(t, hangUp.onAll(long))
-	s.settle(1, traffic, long)
+	s.settle(1, short, long)
 }
 
 func TestClusterNodeTakesItsCallsBack(t *testing.T) {
