@@ -38,6 +38,7 @@ func (n *Node) beginStop(to state.Administrative) {
 	n.control.Lock()
 	defer n.control.Unlock()
 	n.stopping = true
+	n.cluster.Retire()
 	_ = n.changeState(to) // closing the transport reports a loop that has failed
 }
 
@@ -48,11 +49,12 @@ func (n *Node) leaveCluster() bool {
 	}
 	// Not even an emergency call is taken now: it would still be ringing at the exit.
 	_ = n.state.SetAdministrative(state.Locked, time.Now())
-	if n.cluster.Leave(chain.Locked) {
-		n.left.Store(true)
-		n.log.Info("left the cluster", "calls", n.state.Calls())
+	if !n.cluster.Leave(chain.Locked) {
+		return false
 	}
-	return n.left.Load()
+	n.left.Store(true)
+	n.log.Info("left the cluster", "calls", n.state.Calls())
+	return true
 }
 
 // clearBeforeStop locks the node for good, and keeps it up while its BYEs and

@@ -4,6 +4,7 @@ import (
 	"context"
 	_ "embed" // for the script
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"time"
 
@@ -47,6 +48,7 @@ type admissions struct {
 	questions chan question
 	tellAll   atomic.Bool // Redis may lack any of our shares
 
+	trips            uint64
 	told             map[*pbx.State]*pbx.Profile // those with calls that Redis may be counting
 	index            *pbx.Index                  // as last checked for limits
 	checked, renewed time.Time
@@ -83,7 +85,7 @@ func (a *admissions) run(ctx context.Context) {
 			for len(batch) < questionsPerTrip && len(a.questions) > 0 {
 				batch = append(batch, <-a.questions)
 			}
-			a.answer(append(a.overdue(), batch...))
+			a.answer(append(batch, a.overdue()...))
 		}
 	}
 }
@@ -117,6 +119,7 @@ func (a *admissions) overdue() (all []question) {
 type inquiry struct {
 	profile *pbx.Profile
 	asking  []question
+	calls   [2]uint32 // the share that Redis is told
 }
 
 func (a *admissions) answer(questions []question) {
@@ -145,6 +148,7 @@ func (a *admissions) answer(questions []question) {
 func (a *admissions) trip(inquiries []*inquiry) (again []*inquiry) {
 	c := a.cluster
 	all := make([]invocation, len(inquiries))
+	a.trips++
 	for i, one := range inquiries {
 		all[i] = a.invocation(one)
 	}
@@ -153,6 +157,11 @@ func (a *admissions) trip(inquiries []*inquiry) (again []*inquiry) {
 		replies, err := c.redis.run(admissionScript, all)
 		for i := range replies {
 			rulings[i], _ = replies[i].ToString()
+			if one := inquiries[i]; one.calls == [2]uint32{} && !strings.Contains(rulings[i], "y") {
+				delete(a.told, one.profile.State)
+			} else {
+				a.told[one.profile.State] = one.profile
+			}
 		}
 		if err != nil {
 			a.tellAll.Store(true)
@@ -178,9 +187,7 @@ func (a *admissions) trip(inquiries []*inquiry) (again []*inquiry) {
 func (a *admissions) invocation(one *inquiry) invocation {
 	p := one.profile
 	calls, limits := p.State.Share.Tell(), p.Admission.Values()
-	if a.told[p.State] = p; calls == [2]uint32{} && len(one.asking) == 0 && a.cluster.link.Load() == up {
-		delete(a.told, p.State)
-	}
+	a.told[p.State], one.calls = p, calls
 	prefix := a.cluster.buckets[xxhash.Sum64String(p.ID)%buckets].prefix
 	args := []string{prefix, a.cluster.run}
 	for _, number := range [...]int64{int64(calls[0]), int64(calls[1]), limits[0], limits[1], limits[2]} {
@@ -190,5 +197,5 @@ func (a *admissions) invocation(one *inquiry) invocation {
 	for i, q := range one.asking {
 		directions[i] = byte(q.direction)
 	}
-	return invocation{prefix + "pbx:" + p.ID, append(args, string(directions))}
+	return invocation{prefix + "pbx:" + p.ID, append(args, string(directions), strconv.FormatUint(a.trips, 10))}
 }

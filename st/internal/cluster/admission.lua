@@ -1,9 +1,14 @@
 -- Stores one node's share of a PBX's calls, and rules on its new ones. A node
 -- writes its whole share each time, so a count cannot drift or go negative.
-local prefix, me, asked = ARGV[1], ARGV[2], ARGV[8]
+local prefix, me, asked, trip = ARGV[1], ARGV[2], ARGV[8], ARGV[9]
 local own = {tonumber(ARGV[3]), tonumber(ARGV[4])} -- originating and terminating
 local limits = {tonumber(ARGV[5]), tonumber(ARGV[6]), tonumber(ARGV[7])} -- the same and in all, or -1
 local day = 86400000
+
+-- A trip that timed out may come after a later one, and must not put an old share back.
+local order = prefix .. 'trip:' .. me
+if tonumber(redis.call('GET', order) or 0) > tonumber(trip) then return '' end
+redis.call('SET', order, trip, 'PX', day)
 
 local others, shares = {0, 0}, redis.call('HGETALL', KEYS[1])
 for i = 1, #shares, 2 do

@@ -3,7 +3,6 @@ package cluster
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -15,7 +14,7 @@ import (
 	"github.com/trunkline-sip/trunkline/txn"
 )
 
-// The second half of a round: calls leave and arrive as Redis has decided.
+// Calls arrive as Redis has decided.
 
 const (
 	// seqGap is how many requests a call may have sent in one dialog since its checkpoint.
@@ -23,109 +22,6 @@ const (
 	// fetchers bounds the profiles that are fetched at once.
 	fetchers = 64
 )
-
-// visits is work for the loops, which is done in the order that it was added.
-type visits map[*Shard][]func(now time.Time)
-
-func (v visits) add(s *Shard, f func(now time.Time)) { v[s] = append(v[s], f) }
-
-func (v visits) pay() {
-	for s, all := range v {
-		for some := range slices.Chunk(all, callsPerVisit) {
-			s.do(func(now time.Time) {
-				for _, f := range some {
-					f(now)
-				}
-			})
-		}
-	}
-}
-
-// losses gathers the calls that are another node's now.
-type losses struct {
-	holders  []recorder.Holder
-	receipts [][]byte
-}
-
-func (c *Cluster) lose(tag txn.Token, receipt string, l *losses, v visits) {
-	o, ours := c.owned[tag]
-	if !ours { // since an earlier run
-		l.receipts = append(l.receipts, []byte(receipt))
-		return
-	}
-	delete(c.owned, tag)
-	c.counts.losses.Add(1)
-	l.holders, l.receipts = append(l.holders, recorder.Holder(tag)), append(l.receipts, o.receipt[:])
-	s := c.shardOf(o.affinity)
-	v.add(s, func(now time.Time) {
-		if call, ok := s.engine.Established(now, tag); ok {
-			call.Forget()
-		}
-	})
-}
-
-// settleLosses lets go of what is lost, and of the records of all else.
-func (c *Cluster) settleLosses(l *losses, v visits) {
-	v.pay()
-	c.Recorder.Commit(l.holders)
-	c.Recorder.Disown(l.receipts)
-}
-
-// applyLosses comes before all else that the replies say, as a call may have left and come back.
-func (c *Cluster) applyLosses(replies *[buckets]reply) {
-	l, v := new(losses), visits{}
-	for i := range replies {
-		for _, one := range replies[i].letters {
-			if one.kind == "lost" {
-				c.lose(one.tag, one.text, l, v)
-			}
-		}
-		for _, o := range replies[i].outcomes {
-			if o.kind == "lost" {
-				c.lose(o.asked, "", l, v)
-			}
-		}
-	}
-	c.settleLosses(l, v)
-	for i := range replies {
-		b := &c.buckets[i]
-		if b.cursor = replies[i].cursor; b.unsettled == "" && b.cursor != b.settled {
-			b.unsettled, b.mark = b.cursor, c.Recorder.Mark()
-		}
-	}
-}
-
-// loseAll is for a node whose name another has taken over.
-func (c *Cluster) loseAll() {
-	l, v := new(losses), visits{}
-	for tag := range c.owned {
-		c.lose(tag, "", l, v)
-	}
-	c.settleLosses(l, v)
-}
-
-// keepOffered has the calls go on here that were stopped for another node, and have not gone there.
-func (c *Cluster) keepOffered() {
-	v := visits{}
-	for _, tag := range c.giving {
-		if o, ours := c.owned[tag]; ours {
-			s := c.shardOf(o.affinity)
-			v.add(s, func(now time.Time) {
-				if call, ok := s.engine.Established(now, tag); ok {
-					call.Suspend(false)
-					s.resolveCall(now, call)
-				}
-			})
-		}
-	}
-	v.pay()
-}
-
-func (s *Shard) resolveCall(now time.Time, call b2bua.Call) {
-	for _, tag := range [...]txn.Token{call.Tag(b2bua.Caller), call.Tag(b2bua.Callee)} {
-		s.resolve(now, tag, b2bua.Nowhere)
-	}
-}
 
 // arrival is a call that Redis has made ours.
 type arrival struct {
@@ -159,6 +55,10 @@ func (c *Cluster) applyNews(replies *[buckets]reply) {
 		c.adopt(&arrivals[i], v)
 	}
 	v.pay()
+	for tag, err := range c.unusable {
+		c.discard(&arrival{tag: tag, affinity: c.owned[tag].affinity}, err)
+	}
+	clear(c.unusable)
 	clear(c.fresh)
 }
 
@@ -166,7 +66,7 @@ func (c *Cluster) read(one letter, b *bucket, v visits) {
 	o, ours := c.owned[one.tag]
 	switch {
 	case one.kind == "given" && !ours:
-		b.recalls, c.given[one.tag] = append(b.recalls, one.tag), true
+		b.recalls = append(b.recalls, one.tag)
 	case one.kind == "wanted" && ours && c.wanted[one.tag].IsZero():
 		c.wanted[one.tag] = time.Now()
 	case one.kind == "message" && ours:
@@ -206,6 +106,10 @@ func (c *Cluster) takeClaim(o outcome) (a arrival, ok bool) {
 	affinity, _ := strconv.ParseUint(o.claim[1], 10, 16)
 	claims, _ := strconv.ParseUint(o.claim[2], 10, 32)
 	a.affinity, a.claims = parser.Affinity(affinity), uint32(min(claims, 1000))
+	if c.deleted.has(a.tag) { // by a master whose replica had not heard of it
+		c.delete(&a)
+		return a, false
+	}
 	var err error
 	if a.checkpoint, err = chain.ReadCheckpoint([]byte(o.claim[3])); err != nil {
 		c.discard(&a, err)
@@ -222,6 +126,10 @@ func (c *Cluster) discard(a *arrival, err error) {
 		c.complained = now
 		c.Log.Error("a call's checkpoint cannot be used, and is deleted", "tag", tagText(a.tag), "error", err)
 	}
+	c.delete(a)
+}
+
+func (c *Cluster) delete(a *arrival) {
 	c.owned[a.tag] = owned{affinity: a.affinity, inRedis: true}
 	c.end(a.tag)
 }
@@ -252,10 +160,9 @@ func (c *Cluster) adopt(a *arrival, v visits) {
 		c.Log.Error("an adopted call cannot be charged", "tag", tagText(a.tag), "error", err)
 	}
 	counter := &c.counts.recalled
-	if c.seekers[a.asked] != nil || c.given[a.tag] {
+	if c.seekers[a.asked] != nil || c.settled {
 		counter = &c.counts.adopted
 	}
-	delete(c.given, a.tag)
 	s := c.shardOf(a.affinity)
 	v.add(s, func(now time.Time) {
 		call, err := s.policy.Restore(s.engine, now, a.checkpoint, a.claims*seqGap, serial)

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"fmt"
 	"slices"
 	"time"
 
@@ -15,9 +14,8 @@ func (c *Cluster) catchUp(replies *[buckets]reply) (more bool) {
 	wasUp := c.link.Load() == up
 	var stale [buckets]bool
 	for i, r := range replies {
-		// A round that was sent twice finds itself.
-		stale[i] = !wasUp || r.previous != fmt.Sprint(c.run, " ", c.rounds-1) && r.previous != fmt.Sprint(c.run, " ", c.rounds)
-		if stale[i] {
+		stale[i] = !wasUp || r.since != c.buckets[i].since
+		if c.buckets[i].since = r.since; stale[i] {
 			c.buckets[i].scan, c.joined = "0", time.Now()
 		}
 		if stale[i] || r.lapsed { // another node may have dropped our shares
@@ -34,7 +32,10 @@ func (c *Cluster) catchUp(replies *[buckets]reply) (more bool) {
 		c.saveAgain(&stale)
 	}
 	c.admissions.nudge()
-	if !more && !c.settled && !c.leaving.Load() {
+	if !more {
+		c.deleted.age(time.Now())
+	}
+	if !more && !c.settled && !c.retiring.Load() {
 		c.settled = true
 		c.Recorder.Settle()
 		if recalled := c.counts.recalled.Load(); recalled > 0 {
@@ -45,31 +46,44 @@ func (c *Cluster) catchUp(replies *[buckets]reply) (more bool) {
 }
 
 func (c *Cluster) saveAgain(stale *[buckets]bool) {
-	byShard := map[*Shard][]txn.Token{}
 	for tag, o := range c.owned {
-		if s := c.shardOf(o.affinity); stale[bucketOf(o.affinity)] && !o.ended {
-			byShard[s] = append(byShard[s], tag)
+		if stale[bucketOf(o.affinity)] && !o.ended && !o.again {
+			s := c.shardOf(o.affinity)
+			o.again, s.again = true, append(s.again, tag)
+			c.owned[tag] = o
 		}
 	}
-	for s, tags := range byShard {
-		for some := range slices.Chunk(tags, 64*callsPerVisit) {
-			s.do(func(now time.Time) {
-				for _, tag := range some {
-					s.changed.push(tag, now)
-				}
-			})
-		}
+}
+
+// replicaLag is how far behind its master a replica may be, and bring no ended call back to life.
+const replicaLag = 10 * time.Second
+
+// tombstones are the calls that this node has deleted lately.
+type tombstones struct {
+	young, old map[txn.Token]bool
+	aged       time.Time
+}
+
+func (t *tombstones) add(tag txn.Token) { t.young[tag] = true }
+
+func (t *tombstones) has(tag txn.Token) bool { return t.young[tag] || t.old[tag] }
+
+func (t *tombstones) remove(tag txn.Token) {
+	delete(t.young, tag)
+	delete(t.old, tag)
+}
+
+func (t *tombstones) age(now time.Time) {
+	if now.Sub(t.aged) > replicaLag {
+		t.young, t.old, t.aged = map[txn.Token]bool{}, t.young, now
 	}
 }
 
 // addRecalls claims some of the calls that are ours in Redis alone, and reports whether more wait.
 func (c *Cluster) addRecalls() (more bool) {
-	if c.link.Load() != up {
-		return false
-	}
 	for i := range c.buckets {
 		b := &c.buckets[i]
-		if c.leaving.Load() {
+		if c.retiring.Load() {
 			b.scan, b.recalls = "", nil
 		}
 		rest := max(len(b.recalls)-callsPerRound/buckets, 0)

@@ -16,12 +16,10 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"math"
 	"math/rand/v2"
-	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -29,13 +27,6 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/charging/recorder"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/txn"
-)
-
-// The pause between rounds.
-const (
-	busyPause = 20 * time.Millisecond
-	idlePause = 80 * time.Millisecond
-	downPause = 200 * time.Millisecond
 )
 
 // The states of the link to Redis.
@@ -67,6 +58,7 @@ type Cluster struct {
 	link         atomic.Int32
 	fault        atomic.Pointer[error]
 	trustedUntil atomic.Int64 // in Unix nanoseconds
+	retiring     atomic.Bool  // no call is to come here any more
 	leaving      atomic.Bool
 	counts       struct{ calls, checkpoints, bytes, recalled, adopted, losses atomic.Uint64 }
 
@@ -82,10 +74,10 @@ type books struct {
 	buckets [buckets]bucket
 	owned   map[txn.Token]owned
 	wanted  map[txn.Token]time.Time // by other nodes, and since when
-	given   map[txn.Token]bool      // by other nodes, and not yet here
 	ending  []txn.Token             // to be deleted
+	deleted tombstones
 
-	rounds                      uint64
+	exchanges                   uint64
 	started, joined, complained time.Time
 	settled, left               bool
 
@@ -106,9 +98,10 @@ func New(options Options) *Cluster {
 	c.redis.settings, c.redis.timeout = settings, settings.Lease/4
 	c.admissions.init(c)
 	c.books = books{
-		owned: map[txn.Token]owned{}, wanted: map[txn.Token]time.Time{}, given: map[txn.Token]bool{},
+		owned: map[txn.Token]owned{}, wanted: map[txn.Token]time.Time{},
 		seekers: map[txn.Token]*Shard{}, fresh: map[txn.Token]bool{}, unusable: map[txn.Token]error{},
 	}
+	c.deleted.age(time.Now())
 	for i := range c.buckets {
 		c.buckets[i] = bucket{prefix: c.redis.prefix(i), cursor: "0", settled: "0"}
 	}
@@ -132,130 +125,6 @@ func (c *Cluster) Start() {
 		}
 	})
 }
-
-// round returns how long to wait for the next, which is 0 if there is more to do.
-func (c *Cluster) round(last bool) (pause time.Duration) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.left {
-		return downPause
-	}
-	began := time.Now()
-	c.rounds++
-	clear(c.seekers)
-	for i := range c.buckets {
-		b := &c.buckets[i]
-		b.changes, b.questions, b.read = nil, nil, ""
-	}
-	more := c.collect()
-	deleted := c.prepare()
-	more = c.addRecalls() || more || c.link.Load() == up && len(c.ending) > 0
-
-	pause = idlePause
-	for i := range c.buckets {
-		if len(c.buckets[i].changes)+len(c.buckets[i].questions) > 0 || len(c.wanted) > 0 {
-			pause = busyPause
-		}
-	}
-	replies, sent, err := c.insist(last)
-	if err != nil {
-		c.ending = append(c.ending, deleted...)
-		c.goAlone(err)
-		return downPause
-	}
-	c.applyLosses(&replies)
-	c.trustFrom(sent)
-	for _, tag := range deleted {
-		delete(c.owned, tag)
-	}
-	c.keepOffered()
-	c.applyNews(&replies)
-	for tag, err := range c.unusable {
-		c.discard(&arrival{tag: tag, affinity: c.owned[tag].affinity}, err)
-		delete(c.unusable, tag)
-	}
-	more = c.catchUp(&replies) || more
-	c.counts.calls.Store(uint64(len(c.owned)))
-	if c.left = last; more {
-		return 0
-	}
-	return max(pause-time.Since(began), time.Millisecond)
-}
-
-// insist makes the round's exchange until Redis has carried it out, or has failed
-// twice in a row. A failure during which this process was paused says nothing of Redis.
-func (c *Cluster) insist(last bool) (replies [buckets]reply, sent time.Time, err error) {
-	var earlier [buckets]reply
-	for failures := 0; ; {
-		sent = time.Now()
-		replies, err = c.exchange(last)
-		if c.isReplaced(&replies, err) && sent.UnixNano() > c.trustedUntil.Load() {
-			c.loseAll()
-			return replies, sent, errReplaced
-		}
-		if err != nil {
-			if time.Since(sent) < c.lease {
-				failures++
-			}
-			if failures == 2 || failures == 1 && c.link.Load() != up {
-				return replies, sent, err
-			}
-			continue
-		}
-		if !c.readAll(&replies, &earlier) {
-			return replies, sent, nil
-		}
-	}
-}
-
-// readAll takes the letters of a bucket that has more, and reports whether any
-// has. It then keeps the replies of the others, which are not to be repeated.
-func (c *Cluster) readAll(replies, earlier *[buckets]reply) (behind bool) {
-	for i := range replies {
-		r, before, b := &replies[i], &earlier[i], &c.buckets[i]
-		if before.cursor != "" {
-			r.previous, r.lapsed = before.previous, before.lapsed
-		}
-		r.letters, r.outcomes = append(before.letters, r.letters...), append(before.outcomes, r.outcomes...)
-		*before, b.read, behind = *r, r.cursor, behind || r.behind
-		if !r.behind {
-			b.changes, b.questions = nil, nil
-		}
-	}
-	return behind
-}
-
-var errReplaced = errors.New("a later start under the same name took this node's calls while it was paused")
-
-func (c *Cluster) isReplaced(replies *[buckets]reply, err error) bool {
-	by, _, _ := strings.Cut(replies[0].previous, " ")
-	if taken, ok := errors.AsType[nameTaken](err); ok {
-		by = taken.by
-	}
-	return !c.joined.IsZero() && by > c.run
-}
-
-// goAlone ends a round that Redis has not answered.
-func (c *Cluster) goAlone(err error) {
-	c.Recorder.Commit(nil)
-	c.Recorder.Withhold(false)
-	c.keepOffered()
-	if !c.joined.IsZero() {
-		c.trustFrom(time.Now())
-	}
-	// After a crash the earlier run's lease has yet to run out.
-	if _, taken := errors.AsType[nameTaken](err); taken && c.link.Load() == joining && time.Since(c.started) < 2*c.lease {
-		return
-	}
-	c.fault.Store(&err)
-	c.link.Store(down)
-}
-
-// trustFrom lets the loops act until shortly before a lease from that time would run out.
-func (c *Cluster) trustFrom(t time.Time) { c.trustedUntil.Store(t.Add(c.lease - c.lease/8).UnixNano()) }
-
-// mayTakeOver gives the other nodes time to renew their leases after an outage of Redis.
-func (c *Cluster) mayTakeOver() bool { return c.link.Load() == up && time.Since(c.joined) > c.lease }
 
 // Status is how the node stands with its cluster.
 type Status struct {

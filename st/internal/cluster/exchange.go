@@ -32,6 +32,10 @@ type bucket struct {
 	// Of this round. The questions go last, or one could fetch a call that is leaving.
 	changes, questions operations
 
+	// The last exchange that Redis has answered, and the first of those that it then had with no gap.
+	heard uint64
+	since string
+
 	// The last letter that has been acted on, and that has been read in this round.
 	cursor, read string
 	// A letter stays in Redis until the spool knows what it said.
@@ -42,11 +46,33 @@ type bucket struct {
 	recalls []txn.Token // those that it has found
 }
 
-// operations are arguments of exchange.lua.
-type operations []string
+// operation is one that exchange.lua makes on a call.
+type operation struct {
+	name string
+	tag  txn.Token
+	args []string
+}
 
-func (o *operations) add(operation string, tag txn.Token, args ...string) {
-	*o = append(append(*o, operation, strconv.Itoa(1+len(args)), tagText(tag)), args...)
+type operations []operation
+
+func (o *operations) add(name string, tag txn.Token, args ...string) {
+	*o = append(*o, operation{name, tag, args})
+}
+
+func (o *operations) appendTo(args []string) []string {
+	for _, one := range *o {
+		args = append(append(args, one.name, strconv.Itoa(1+len(one.args)), tagText(one.tag)), one.args...)
+	}
+	return args
+}
+
+// dropLost takes out the operations on calls that the letters report lost.
+func (o *operations) dropLost(letters []letter) {
+	lost := map[txn.Token]bool{}
+	for _, one := range letters {
+		lost[one.tag] = lost[one.tag] || one.kind == "lost"
+	}
+	*o = slices.DeleteFunc(*o, func(one operation) bool { return lost[one.tag] })
 }
 
 func tagText(tag txn.Token) string { return string(tag.Append(make([]byte, 0, 16))) }
@@ -55,8 +81,9 @@ func parseTag(text string) txn.Token { return txn.ParseToken([]byte(text)) }
 
 // reply is what exchange.lua returns.
 type reply struct {
-	behind   bool   // there are more letters, and no operation was carried out
-	previous string // the run and round that Redis last heard of under our name
+	behind   bool   // no operation was carried out, as there is more to be heard first
+	previous string // the run that Redis last heard of under our name
+	since    string // it changes when Redis has lost data
 	lapsed   bool   // our lease had run out
 	cursor   string
 	letters  []letter
@@ -89,9 +116,7 @@ func (e nameTaken) Error() string {
 
 // exchange sends the operations of every bucket, and renews the lease unless the node is leaving.
 func (c *Cluster) exchange(leaving bool) (replies [buckets]reply, err error) {
-	if err := c.redis.open(); err != nil {
-		return replies, err
-	}
+	c.exchanges++
 	lease, takeover := strconv.FormatInt(c.lease.Milliseconds(), 10), "0"
 	if leaving {
 		lease = "0"
@@ -100,26 +125,31 @@ func (c *Cluster) exchange(leaving bool) (replies [buckets]reply, err error) {
 		takeover = "1"
 	}
 	all := make([]invocation, buckets)
+	var handled, scan [buckets]string
 	for i := range c.buckets {
-		b, handled, scan := &c.buckets[i], "", ""
+		b := &c.buckets[i]
 		if b.unsettled != "" && c.Recorder.IsOnDisk(b.mark) {
-			handled = b.unsettled
+			handled[i] = b.unsettled
 		}
 		if len(b.recalls) == 0 {
-			scan = b.scan
+			scan[i] = b.scan
 		}
-		args := []string{b.prefix, c.run, lease, strconv.FormatUint(c.rounds, 10), cmp.Or(b.read, b.cursor), handled, scan, takeover, strconv.Itoa(formatVersion)}
-		all[i] = invocation{b.prefix + "lease:" + string(c.redis.settings.Node), slices.Concat(args, b.changes, b.questions)}
+		args := []string{
+			b.prefix, c.run, lease, strconv.FormatUint(c.exchanges, 10), strconv.FormatUint(b.heard, 10),
+			cmp.Or(b.read, b.cursor), handled[i], scan[i], takeover, strconv.Itoa(formatVersion),
+		}
+		all[i] = invocation{b.prefix + "lease:" + string(c.redis.settings.Node), b.questions.appendTo(b.changes.appendTo(args))}
 	}
 	messages, err := c.redis.run(exchangeScript, all)
 	for i := range messages {
 		if replies[i], err = readReply(messages[i]); err != nil {
 			break
 		}
-		if b := &c.buckets[i]; all[i].args[5] != "" {
+		b := &c.buckets[i]
+		if b.heard = c.exchanges; handled[i] != "" {
 			b.settled, b.unsettled = b.unsettled, ""
 		}
-		if all[i].args[6] == "" || replies[i].behind {
+		if scan[i] == "" || replies[i].behind {
 			replies[i].scan = ""
 		}
 	}
@@ -140,11 +170,11 @@ func readReply(message rueidis.RedisMessage) (r reply, err error) {
 	switch {
 	case len(parts) == 2:
 		return r, nameTaken{text(1)}
-	case len(parts) != 8:
+	case len(parts) != 9:
 		return r, errStrangeReply
 	}
 	lapsed, _ := parts[2].ToInt64()
-	r = reply{behind: text(0) == "behind", previous: text(1), lapsed: lapsed != 0, cursor: text(3), scan: text(6)}
+	r = reply{behind: text(0) == "behind", previous: text(1), lapsed: lapsed != 0, cursor: text(3), scan: text(6), since: text(8)}
 	rows(4, func(row []string) { r.letters = append(r.letters, letter{row[0], parseTag(row[1]), row[len(row)-1]}) })
 	rows(5, func(row []string) { r.outcomes = append(r.outcomes, outcome{row[1], parseTag(row[0]), row[2:]}) })
 	r.found, _ = parts[7].AsStrSlice()

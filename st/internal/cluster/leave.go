@@ -9,8 +9,15 @@ import (
 // quietPatience is how long a node that leaves waits for its open transactions.
 const quietPatience = 2 * time.Second
 
+// Retire has a node that is about to stop take no more calls from Redis.
+func (c *Cluster) Retire() {
+	if c != nil {
+		c.retiring.Store(true)
+	}
+}
+
 // Leave refuses the calls that still ring, saves the others, and gives up the
-// lease. The loops then act on nothing more. The node must be refusing new calls.
+// lease. The loops then act on nothing more. The node must have retired, and be refusing new calls.
 // If Redis does not take it all, Leave reports false, and the answered calls go on here.
 func (c *Cluster) Leave(refusal *b2bua.Refusal) bool {
 	if c.link.Load() != up {
@@ -27,7 +34,7 @@ func (c *Cluster) Leave(refusal *b2bua.Refusal) bool {
 	}
 	if c.flush() {
 		c.onShards(func(s *Shard, _ time.Time) { s.frozen = true })
-		if c.flush() && c.depart() {
+		if c.depart() {
 			return true
 		}
 	}
@@ -55,11 +62,15 @@ func (c *Cluster) flush() bool {
 	return c.link.Load() == up
 }
 
-func (c *Cluster) depart() bool {
-	c.round(true)
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.left
+// depart gives up the lease once Redis has it all, and reports whether it has.
+func (c *Cluster) depart() (left bool) {
+	for !left && c.flush() {
+		c.round(true)
+		c.mu.Lock()
+		left = c.left
+		c.mu.Unlock()
+	}
+	return left
 }
 
 // Close tells Redis of the last calls, and stops the workers. The loops must still run.
@@ -69,9 +80,8 @@ func (c *Cluster) Close() {
 	}
 	c.stop()
 	c.workers.Wait()
+	c.Retire()
 	c.leaving.Store(true)
-	if c.flush() {
-		c.depart()
-	}
+	c.depart()
 	c.redis.close()
 }

@@ -22,6 +22,8 @@ const (
 	forcedHandover = 5 * time.Second
 	// afterlife is how long a checkpoint outlasts its call's timers.
 	afterlife = time.Hour
+	// longestLife is for a call whose timers would never end it.
+	longestLife = 30 * 24 * time.Hour
 )
 
 // owned is a call of ours that Redis has, or is to have.
@@ -29,6 +31,7 @@ type owned struct {
 	affinity parser.Affinity
 	ended    bool // and Redis has yet to hear of it
 	inRedis  bool // it may be
+	again    bool // it is in Shard.again
 	receipt  [recorder.ReceiptLen]byte
 }
 
@@ -80,6 +83,9 @@ func (s *Shard) collect(now time.Time) bool {
 		if tag == 0 {
 			tag = s.changed.pop(now, 0)
 		}
+		if last := len(s.again) - 1; tag == 0 && last >= 0 && c.link.Load() == up {
+			tag, s.again = s.again[last], s.again[:last]
+		}
 		if tag == 0 {
 			return s.ended.len() > 0
 		}
@@ -95,11 +101,16 @@ func (s *Shard) save(call b2bua.Call) {
 	c := s.cluster
 	one := saved{
 		tag: call.Tag(b2bua.Caller), also: call.Tag(b2bua.Callee), affinity: call.Affinity(),
-		life: call.Remaining() + afterlife, start: len(c.images),
+		life: min(call.Remaining(), longestLife) + afterlife, start: len(c.images),
 	}
 	c.images, one.serial = s.policy.Save(c.images, call)
 	one.end = len(c.images)
 	c.saved = append(c.saved, one)
+	// At once, as the next visit may already tell of its end.
+	o := c.owned[one.tag]
+	o.affinity, o.inRedis, o.again = one.affinity, o.inRedis || c.link.Load() == up, false
+	c.owned[one.tag] = o
+	c.deleted.remove(one.tag)
 }
 
 // offer stops and saves the calls that other nodes want, once no transaction is open in them.
@@ -139,9 +150,7 @@ func (c *Cluster) end(tag txn.Token) {
 func (c *Cluster) prepare() (deleted []txn.Token) {
 	online, kept := c.link.Load() == up, make([]recorder.Kept, 0, len(c.saved))
 	for _, one := range c.saved {
-		o := c.owned[one.tag]
-		o.affinity, o.inRedis = one.affinity, o.inRedis || online
-		if c.owned[one.tag] = o; one.serial != 0 {
+		if _, ours := c.owned[one.tag]; ours && one.serial != 0 {
 			kept = append(kept, recorder.Kept{Serial: one.serial, Holder: recorder.Holder(one.tag)})
 		}
 	}
@@ -162,7 +171,9 @@ func (c *Cluster) prepare() (deleted []txn.Token) {
 	}
 	c.addSaves(legs)
 	for _, tag := range c.giving {
-		c.buckets[bucketOf(c.owned[tag].affinity)].changes.add("give", tag)
+		if o := c.owned[tag]; !o.ended {
+			c.buckets[bucketOf(o.affinity)].changes.add("give", tag)
+		}
 	}
 	return c.addDeletions()
 }

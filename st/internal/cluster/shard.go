@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
@@ -36,6 +37,7 @@ type Shard struct {
 	policy  *chain.Policy
 
 	answered, changed, ended queue
+	again                    []txn.Token // calls that Redis may lack, which yield to all others; the worker's
 	strays                   strays
 
 	held      []func(now time.Time)
@@ -55,6 +57,23 @@ func (c *Cluster) NewShard(loop *transport.Loop, handler transport.Handler, engi
 
 // do runs f on the loop, unless that has stopped.
 func (s *Shard) do(f func(now time.Time)) { _ = s.loop.Do(f) }
+
+// visits is work for the loops, which is done in the order that it was added.
+type visits map[*Shard][]func(now time.Time)
+
+func (v visits) add(s *Shard, f func(now time.Time)) { v[s] = append(v[s], f) }
+
+func (v visits) pay() {
+	for s, all := range v {
+		for some := range slices.Chunk(all, callsPerVisit) {
+			s.do(func(now time.Time) {
+				for _, f := range some {
+					f(now)
+				}
+			})
+		}
+	}
+}
 
 // inDoubt reports whether the node may have lost calls without knowing, as after a pause.
 func (s *Shard) inDoubt(now time.Time) bool {

@@ -81,7 +81,7 @@ func (s *Shard) seek(now time.Time, most int) {
 			waiting.since = now
 		}
 		switch first := waiting.messages[0]; {
-		case c.link.Load() == down || c.leaving.Load() || now.Sub(waiting.since) > c.lease+strayPatience:
+		case c.link.Load() == down || c.retiring.Load() || now.Sub(waiting.since) > c.lease+strayPatience:
 			s.resolve(now, tag, b2bua.Elsewhere)
 		case now.Before(waiting.askAt) || c.link.Load() != up:
 			continue
@@ -122,6 +122,12 @@ func (s *Shard) resolve(now time.Time, tag txn.Token, verdict b2bua.Whereabouts)
 			s.strays.bytes -= len(m.text) + heldCost
 			s.repeat(now, m, verdict)
 		}
+	}
+}
+
+func (s *Shard) resolveCall(now time.Time, call b2bua.Call) {
+	for _, tag := range [...]txn.Token{call.Tag(b2bua.Caller), call.Tag(b2bua.Callee)} {
+		s.resolve(now, tag, b2bua.Nowhere)
 	}
 }
 
