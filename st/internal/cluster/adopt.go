@@ -2,7 +2,6 @@ package cluster
 
 import (
 	"context"
-	"fmt"
 	"strconv"
 	"sync"
 	"time"
@@ -10,6 +9,7 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/charging"
 	"github.com/trunkline-sip/trunkline/st/internal/charging/recorder"
 	"github.com/trunkline-sip/trunkline/txn"
 )
@@ -30,6 +30,8 @@ type arrival struct {
 	claims     uint32 // since it was saved
 	legs       []byte
 	checkpoint *chain.Checkpoint
+	serial     charging.Serial
+	fault      error // why it cannot go on
 }
 
 // applyNews takes all but the losses.
@@ -55,10 +57,11 @@ func (c *Cluster) applyNews(replies *[buckets]reply) {
 		c.adopt(&arrivals[i], v)
 	}
 	v.pay()
-	for tag, err := range c.unusable {
-		c.discard(&arrival{tag: tag, affinity: c.owned[tag].affinity}, err)
+	for i := range arrivals {
+		if arrivals[i].fault != nil {
+			c.discard(&arrivals[i])
+		}
 	}
-	clear(c.unusable)
 	clear(c.fresh)
 }
 
@@ -106,32 +109,15 @@ func (c *Cluster) takeClaim(o outcome) (a arrival, ok bool) {
 	affinity, _ := strconv.ParseUint(o.claim[1], 10, 16)
 	claims, _ := strconv.ParseUint(o.claim[2], 10, 32)
 	a.affinity, a.claims = parser.Affinity(affinity), uint32(min(claims, 1000))
-	if c.deleted.has(a.tag) { // by a master whose replica had not heard of it
-		c.delete(&a)
-		return a, false
-	}
-	var err error
-	if a.checkpoint, err = chain.ReadCheckpoint([]byte(o.claim[3])); err != nil {
-		c.discard(&a, err)
-		return a, false
-	}
 	kept := owned{affinity: a.affinity, inRedis: true}
 	copy(kept.receipt[:], a.legs)
-	c.owned[a.tag], c.fresh[a.tag] = kept, true
-	return a, true
-}
-
-func (c *Cluster) discard(a *arrival, err error) {
-	if now := time.Now(); now.Sub(c.complained) >= time.Second {
-		c.complained = now
-		c.Log.Error("a call's checkpoint cannot be used, and is deleted", "tag", tagText(a.tag), "error", err)
+	if c.owned[a.tag] = kept; c.deleted.has(a.tag) { // by a master whose replica had not heard of it
+		c.end(a.tag)
+		return a, false
 	}
-	c.delete(a)
-}
-
-func (c *Cluster) delete(a *arrival) {
-	c.owned[a.tag] = owned{affinity: a.affinity, inRedis: true}
-	c.end(a.tag)
+	a.checkpoint, a.fault = chain.ReadCheckpoint([]byte(o.claim[3]))
+	c.fresh[a.tag] = true
+	return a, true
 }
 
 // fetchProfiles waits briefly for the profiles that are not cached.
@@ -144,7 +130,7 @@ func (c *Cluster) fetchProfiles(arrivals []arrival) {
 	asked, slots := map[string]bool{"": true}, make(chan struct{}, fetchers)
 	var all sync.WaitGroup
 	for _, a := range arrivals {
-		if id, identity := a.checkpoint.PBX(); !asked[id] && c.State.Config().PBXs.ByID(id) == nil {
+		if id, identity := a.checkpoint.PBX(); a.fault == nil && !asked[id] && c.State.Config().PBXs.ByID(id) == nil {
 			asked[id] = true
 			slots <- struct{}{}
 			all.Go(func() { c.Fetch(ctx, string(identity)); <-slots })
@@ -154,24 +140,43 @@ func (c *Cluster) fetchProfiles(arrivals []arrival) {
 }
 
 func (c *Cluster) adopt(a *arrival, v visits) {
-	a.checkpoint.Bind(c.State.Config().PBXs)
-	serial, err := c.Recorder.Adopt(recorder.Holder(a.tag), a.legs)
-	if err != nil { // the call matters more
+	var err error
+	if a.serial, err = c.Recorder.Adopt(recorder.Holder(a.tag), a.legs); err != nil { // the call matters more
 		c.Log.Error("an adopted call cannot be charged", "tag", tagText(a.tag), "error", err)
 	}
+	if a.fault != nil {
+		return
+	}
+	a.checkpoint.Bind(c.State.Config().PBXs)
 	counter := &c.counts.recalled
 	if c.seekers[a.asked] != nil || c.settled {
 		counter = &c.counts.adopted
 	}
 	s := c.shardOf(a.affinity)
 	v.add(s, func(now time.Time) {
-		call, err := s.policy.Restore(s.engine, now, a.checkpoint, a.claims*seqGap, serial)
-		if err != nil {
-			c.unusable[a.tag] = fmt.Errorf("its dialogs: %w", err)
-			s.resolve(now, a.asked, b2bua.Nowhere)
-			return
+		var call b2bua.Call
+		if call, a.fault = s.policy.Restore(s.engine, now, a.checkpoint, a.claims*seqGap, a.serial); a.fault == nil {
+			counter.Add(1)
+			s.resolveCall(now, call)
 		}
-		counter.Add(1)
-		s.resolveCall(now, call)
 	})
+}
+
+// discard deletes a checkpoint that cannot be used, so that its strays get 481.
+// It closes the call's charging, which the last owner has been told to forget.
+func (c *Cluster) discard(a *arrival) {
+	now := time.Now()
+	if now.Sub(c.complained) >= time.Second {
+		c.complained = now
+		c.Log.Error("a call's checkpoint cannot be used, and is deleted", "tag", tagText(a.tag), "error", a.fault)
+	}
+	if c.end(a.tag); a.serial == 0 {
+		return
+	}
+	if c.tap == nil {
+		c.tap = c.Recorder.NewTap()
+	}
+	var charged charging.Call
+	charged.Resume(a.serial)
+	c.tap.End(&charged, now, b2bua.PeerLost)
 }

@@ -24,6 +24,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/trunkline-sip/trunkline/st/internal/charging"
 	"github.com/trunkline-sip/trunkline/st/internal/charging/recorder"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/txn"
@@ -76,6 +77,7 @@ type books struct {
 	wanted  map[txn.Token]time.Time // by other nodes, and since when
 	ending  []txn.Token             // to be deleted
 	deleted tombstones
+	tap     *charging.Tap // made for the first call that is discarded
 
 	exchanges                   uint64
 	started, joined, complained time.Time
@@ -87,7 +89,6 @@ type books struct {
 	giving, urgent []txn.Token
 	seekers        map[txn.Token]*Shard // by the tags of their strays
 	fresh          map[txn.Token]bool
-	unusable       map[txn.Token]error
 }
 
 // New returns a cluster that has no shards, and connects to nothing yet.
@@ -99,7 +100,7 @@ func New(options Options) *Cluster {
 	c.admissions.init(c)
 	c.books = books{
 		owned: map[txn.Token]owned{}, wanted: map[txn.Token]time.Time{},
-		seekers: map[txn.Token]*Shard{}, fresh: map[txn.Token]bool{}, unusable: map[txn.Token]error{},
+		seekers: map[txn.Token]*Shard{}, fresh: map[txn.Token]bool{},
 	}
 	c.deleted.age(time.Now())
 	for i := range c.buckets {
