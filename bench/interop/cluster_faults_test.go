@@ -83,25 +83,25 @@ func TestClusterOutlivesRedis(t *testing.T) {
 	if !isolated(t) {
 		return
 	}
-	const held, busy = 200, 100
+	const held = 200
 	const alarm = `trunkline_alarm_active{alarm="cluster_unavailable"}`
 	s := startSite(t, siteConfig{})
 	before := s.dial(held, parties.Setup{})
 	s.primary.await(checkpointed, held)
 	load := s.startTraffic()
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 
 	kill(t, s.redis)
 	meanwhile := s.dial(held, parties.Setup{})
 	s.primary.await(alarm, 1)
 	s.secondary.await(alarm, 1)
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 	must(t, hangUp.onAll(before[:held/2]))
 
 	s.startRedis()
 	s.primary.await(alarm, 0)
 	s.secondary.await(alarm, 0)
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 	short, up := load.stop(), slices.Concat(before[held/2:], meanwhile)
 	s.primary.await(checkpointed, len(up))
 	s.awaitCharged(short) // a Stop that is not yet on disk would come back as node_restarted

@@ -14,15 +14,15 @@ func TestClusterRollingRestart(t *testing.T) {
 	if !isolated(t) {
 		return
 	}
-	const held, busy = 200, 100
+	const held = 200
 	s := startSite(t, siteConfig{ownNames: true})
 	onPrimary := s.dial(held, parties.Setup{})
 	load := s.startTraffic()
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 
 	s.failOver(func() {
 		s.primary.terminate()
-		s.secondary.awaitMore(callsAnswered, busy)
+		s.secondary.awaitAnswers()
 		must(t, reinvite.onAll(onPrimary[:2]))
 	})
 	onSecondary := s.dial(held, parties.Setup{})
@@ -30,18 +30,18 @@ func TestClusterRollingRestart(t *testing.T) {
 	load.awaitLap(s.secondary)
 	s.primary.start()
 	s.failBack()
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 
 	s.failOver(func() {
 		s.secondary.terminate()
 		must(t, reinvite.onAll(onSecondary[:2]))
 	})
 	must(t, reinvite.onAll(onSecondary[:held/2]))
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 	load.awaitLap(s.primary)
 	s.secondary.start()
 	s.failBack()
-	s.primary.awaitMore(callsAnswered, busy)
+	s.primary.awaitAnswers()
 
 	short, long := load.stop(), slices.Concat(onPrimary, onSecondary)
 	must(t, action(reinviteBoth).onAll(long))

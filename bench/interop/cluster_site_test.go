@@ -232,13 +232,11 @@ func (m *member) await(name string, want int) {
 	}
 }
 
-// awaitMore waits until a counter has risen by at least so much.
-func (m *member) awaitMore(name string, more int) {
+// awaitAnswers waits until 100 more calls have been answered through the node.
+func (m *member) awaitAnswers() {
 	m.t.Helper()
-	want := m.count(name) + more
-	if err := m.Await(name, func() bool { return m.count(name) >= want }); err != nil {
-		m.t.Fatalf("%s: %v to reach %d", m.Name, err, want)
-	}
+	want := m.count(callsAnswered) + 100
+	must(m.t, m.Await("calls to be answered on "+m.Name, func() bool { return m.count(callsAnswered) >= want }))
 }
 
 func (m *member) expect(name string, want int) {
