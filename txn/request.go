@@ -22,6 +22,8 @@ type Request struct {
 	// Contact asks for a Contact header, with ContactParams after its URI.
 	Contact       bool
 	ContactParams []byte
+	// Movable puts [Config.Contact] in that Contact, as another server could take the dialog over.
+	Movable bool
 	// Secure sends the request only over TLS, and makes that Contact a sips URI.
 	Secure bool
 	// Prefer is a flow to use if it leads to the next hop.
@@ -60,7 +62,7 @@ func (m Memo) latest(other Memo) Memo {
 type template struct {
 	text                     slab.Text
 	lineAt, viaAt, contactAt uint32
-	contact, secure          bool
+	contact, secure, movable bool
 }
 
 func (l *Layer) store(dst *template, r *Request) {
@@ -75,7 +77,7 @@ func (l *Layer) store(dst *template, r *Request) {
 	dst.viaAt = uint32(len(text))
 	text = append(text, r.Headers...)
 	dst.contactAt, dst.contact, dst.secure = uint32(len(text)), r.Contact, r.Secure
-	if r.Contact {
+	if dst.movable = r.Movable; r.Contact {
 		text = append(append(text, r.ContactParams...), "\r\n"...)
 	}
 	l.text = parser.AppendBody(text, r.Body)
@@ -98,7 +100,11 @@ func (l *Layer) appendRequest(dst []byte, t *client) []byte {
 		if flow.Tentative {
 			flow.Transport = parser.UDP
 		}
-		dst = l.AppendContact(dst, flow, t.secure)
+		if t.movable {
+			dst = l.AppendContact(dst, flow, t.secure)
+		} else {
+			dst = l.AppendEarlyContact(dst, flow, t.secure)
+		}
 	}
 	return append(dst, text[t.contactAt:]...)
 }
@@ -112,8 +118,8 @@ func (l *Layer) AppendContact(dst []byte, flow parser.Flow, secure bool) []byte 
 	return appendContact(dst, l.contact, flow, secure)
 }
 
-// AppendEarlyContact is AppendContact for an early dialog, which no other
-// server could take over, so it always has our own address.
+// AppendEarlyContact is AppendContact for a dialog that no other server could
+// take over, such as an early one, so it always has our own address.
 func (l *Layer) AppendEarlyContact(dst []byte, flow parser.Flow, secure bool) []byte {
 	return appendContact(dst, l.net.Address(flow), flow, secure)
 }

@@ -74,7 +74,7 @@ func (e *Engine) appendContactParams(dst []byte, m *parser.Message) []byte {
 
 // send starts the client transaction of a relay.
 func (e *Engine) send(c *call, r *relay, req *txn.Request) {
-	req.Seed = c.lot
+	req.Seed, req.Movable = c.lot, c.movable(r.from.other())
 	r.client = e.txns.Send(req, txn.Owner(r.self))
 }
 
@@ -114,9 +114,9 @@ func (e *Engine) addDialogHeaders(resp *txn.Response, r *relay, b *bridge) {
 	if resp.Tag = d.LocalTag; r.formsDialog {
 		resp.Headers = dialog.AppendRoutes(resp.Headers, parser.HeaderRecordRoute, d.Routes)
 	}
-	if r.formsDialog && resp.Status.Provisional() || r.method == parser.INVITE && e.calls.Get(r.call).parked() {
-		resp.Headers = e.txns.AppendEarlyContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
-	} else {
+	if e.calls.Get(r.call).movable(r.from) {
 		resp.Headers = e.txns.AppendContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
+	} else {
+		resp.Headers = e.txns.AppendEarlyContact(resp.Headers, e.txns.Flow(r.server), d.Secure)
 	}
 }

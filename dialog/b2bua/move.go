@@ -48,7 +48,13 @@ func (e *Engine) onStray(a *txn.Arrival) {
 
 // leaving reports whether a call must not change any more.
 func (e *Engine) leaving(c *call) bool {
-	return c.suspended || e.quiet && c.phase == established && c.relays == 0
+	return c.phase == established && (c.suspended || e.quiet && c.relays == 0)
+}
+
+// movable reports whether the Contact for one side is to hold for an answered call.
+// The caller gets a new one with the answer, and the callee does not.
+func (c *call) movable(to Side) bool {
+	return c.method == parser.INVITE && (c.phase != settingUp || to == Callee)
 }
 
 // Established returns the answered call that has a tag of ours, good until the
@@ -130,7 +136,7 @@ func (e *Engine) Restore(now time.Time, coder *pack.Coder, skip uint32) (Call, e
 		b.dialogs[side] = e.dialogs.Load(coder, dialog.Owner(b.self), skip)
 	}
 	err := coder.Err()
-	if err == nil && e.dialogs.FindTag(e.dialogs.Get(b.dialogs[Caller]).LocalTag) != b.dialogs[Caller] {
+	if err == nil && (b.dialogs[Caller] == 0 || b.dialogs[Callee] == 0) {
 		err = errHere
 	}
 	if err != nil {
@@ -150,6 +156,7 @@ func (e *Engine) code(c *call, coder *pack.Coder) {
 	for _, at := range [...]*txn.Time{&c.sessionEnds, &c.lengthEnds, &c.lingerEnds, &c.remindAt} {
 		e.codeTime(at, coder)
 	}
+	coder.Check(c.lengthEnds != txn.Never)
 	for i := range c.subscriptions {
 		s := &c.subscriptions[i]
 		if coder.Bool(&s.active); !s.active {

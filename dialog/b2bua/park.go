@@ -72,6 +72,22 @@ func (c Call) Proceed() {
 	}
 }
 
+// Deferred returns the request that Defer kept, in the place of the one that Route
+// was given. It returns nil except in the Route that ends that wait.
+func (c Call) Deferred() *parser.Message {
+	if !c.c.routing.open || c.c.deferred.Len() == 0 {
+		return nil
+	}
+	return c.e.readDeferred(c.c)
+}
+
+// readDeferred works on a copy, so that the request outlasts the wait.
+func (e *Engine) readDeferred(c *call) *parser.Message {
+	e.merged = append(e.merged[:0], e.texts.Bytes(c.deferred)...)
+	_ = e.stored.Parse(e.merged) // dial sees a fault
+	return &e.stored
+}
+
 // Ticket returns the ticket for the wait that Park would begin. It is apart from
 // Park so that a policy can first see whether a worker has room for it.
 func (c Call) Ticket() Ticket { return Ticket{c.c.self, c.c.routing.round + 1} }
@@ -126,8 +142,7 @@ func (e *Engine) route(c *call, r *relay, req *parser.Message) {
 	refusal := e.askRoute(c, req)
 	c.routing.open = false
 	if c.routing.disposal == proceeding {
-		e.merged, req, c.routing.disposal = append(e.merged[:0], e.texts.Bytes(c.deferred)...), &e.stored, sendOn
-		_ = req.Parse(e.merged) // dial sees a fault
+		req, c.routing.disposal = e.readDeferred(c), sendOn
 	}
 	e.texts.Free(&c.deferred)
 	switch disposal := c.routing.disposal; {
@@ -159,7 +174,10 @@ func (e *Engine) wait(c *call, req *parser.Message) {
 		e.refuseSetup(c, Refused, badEdit)
 		return
 	case c.routing.defers:
-		e.body = req.AppendTo(e.body[:0])
+		if e.body = req.AppendTo(e.body[:0]); len(e.body) > parser.MaxMessage {
+			e.refuseSetup(c, Refused, failureRefusals[TooLarge])
+			return
+		}
 		c.deferred, c.routing.defers = e.texts.Put(e.body), false
 	}
 	c.routing.round++

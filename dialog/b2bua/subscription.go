@@ -4,6 +4,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/cespare/xxhash/v2"
+
 	"github.com/trunkline-sip/trunkline/dialog"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/txn"
@@ -88,7 +90,7 @@ func (e *Engine) matchEvent(c *call, r *relay, req *parser.Message) (_ subscript
 		wanted.subscriber = r.from.other()
 	}
 	if !parser.EqualFold(name, "refer") {
-		wanted.event = uint32(e.txns.Mint().Hash(e.txns.Mint().Hash(0, name), id)) | 1
+		wanted.event = eventHash(name, id)
 	}
 	seq, numbered := parser.ParseUint(id)
 	for _, s := range c.subscriptions {
@@ -109,6 +111,9 @@ func (e *Engine) matchEvent(c *call, r *relay, req *parser.Message) (_ subscript
 	}
 	return wanted, req.Method == parser.SUBSCRIBE
 }
+
+// eventHash has no secret and must not change, since a saved call holds it.
+func eventHash(name, id []byte) uint32 { return uint32(3*xxhash.Sum64(name)+xxhash.Sum64(id)) | 1 }
 
 // settleSubscription takes the final response to a request, or nil if none came.
 func (e *Engine) settleSubscription(c *call, r *relay, resp *parser.Message) {

@@ -91,7 +91,10 @@ func (p *Policy) afterRuling(c *call, req *parser.Message) *b2bua.Refusal {
 	p.release(c)
 	p.sheet.Inc(admission.Refused[direction])
 	refusal := direction.Refusal()
-	if c.route = nil; p.divertsOnRefusal(c, refusal) {
+	switch c.route = nil; {
+	case c.session != terminating: // its record needs the identities as screened, and the real target
+		req = p.current.Deferred()
+	case p.divertsOnRefusal(c, refusal):
 		refusal = p.divert(c, req)
 	}
 	return p.conclude(c, req, p.chargeOutcome(c, req, refusal))

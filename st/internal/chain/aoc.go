@@ -89,6 +89,9 @@ func (p *Policy) awaitAdvice() {
 // Reminded implements [b2bua.Policy]. Only advice of charge asks for it.
 func (p *Policy) Reminded(sip b2bua.Call) {
 	c := p.enter(sip)
+	if !c.advised { // a damaged checkpoint must not reach the meter of an earlier call
+		return
+	}
 	p.advice.body = p.meter().AppendDue(p.advice.body[:0], &c.config.AdviceOfCharge, sip.Now(), p.sheet)
 	if len(p.advice.body) > 0 {
 		sip.Inform(b2bua.Caller, p.adviceBody())
@@ -99,6 +102,9 @@ func (p *Policy) Reminded(sip b2bua.Call) {
 // Farewell implements [b2bua.Policy]. Only advice of charge asks for it.
 func (p *Policy) Farewell(sip b2bua.Call, _ b2bua.Side) b2bua.Body {
 	c := p.enter(sip)
+	if !c.advised {
+		return b2bua.Body{}
+	}
 	p.advice.body = p.meter().AppendTotal(p.advice.body[:0], &c.config.AdviceOfCharge, sip.Now(), p.sheet)
 	return p.adviceBody()
 }

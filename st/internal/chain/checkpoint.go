@@ -42,7 +42,10 @@ func (c *call) code(coder *pack.Coder, profile *pbx.Profile, rule *diversion.Rul
 	coder.Bytes(&profile.Identity, &profile.Domain, &profile.MainNumber)
 	pack.Enum(coder, &profile.CallerIdentity, pbx.Trust)
 	profile.Presentation.Code(coder)
-	coder.Check(profile.ID != "" || !c.admission.held && !c.advised)
+	coder.Check(profile.ID != "" || !c.admission.held && !c.advised && !c.diversion.here)
+	if c.private {
+		profile.Private.Code(coder)
+	}
 	if c.diversion.here {
 		coder.Bool(&rule.FromCaller.Served, &rule.FromCaller.Target)
 		coder.Bytes(entry)
@@ -85,7 +88,8 @@ func ReadCheckpoint(stored []byte) (*Checkpoint, error) {
 func (k *Checkpoint) PBX() (id string, identity []byte) { return k.profile.ID, k.profile.Identity }
 
 // Bind finds the call's profile, off the loop. The call gets today's, but keeps
-// the privacy that it began with. Without one, it has no header rules and no transfers.
+// the privacy that it began with. Without one, it has no header rules and no
+// transfers, and no identity that its PBX asserts can be verified.
 func (k *Checkpoint) Bind(index *pbx.Index) {
 	c := &k.call
 	if k.profile.ID == "" {

@@ -35,6 +35,8 @@ type warmCase struct {
 	edits []string
 	// prepare, if set, has its way with the shard before the first call.
 	prepare func(*pbx.Index, *chain.Policy)
+	// afterEach, if set, stands for a cluster, and has its turn after each message.
+	afterEach func(*warmRig)
 }
 
 var asOriginating = dialling("+46705550123")
@@ -194,6 +196,7 @@ type warmRig struct {
 	now    time.Time
 	steps  []func()
 	calls  int64
+	after  func(*warmRig)
 
 	n, call, from, branch, other, to, rseq []byte
 	in, out, sent                          []byte
@@ -222,9 +225,9 @@ func newWarmRig(tb testing.TB, c warmCase) *warmRig {
 		invite = strings.Replace(invite, edit[0], edit[1], 1)
 	}
 
-	r := &warmRig{TB: tb, now: sim.Epoch, out: make([]byte, parser.MaxMessage)}
+	r := &warmRig{TB: tb, now: sim.Epoch, after: c.afterEach, out: make([]byte, parser.MaxMessage)}
 	settings := chain.EngineConfig(cfg)
-	settings.Transactions.Secret = [32]byte{1}
+	settings.Transactions.Secret, settings.ReportChanges = [32]byte{1}, c.afterEach != nil
 	policy := chain.NewPolicy(state.New(cfg, r.now))
 	if c.prepare != nil {
 		c.prepare(cfg.PBXs, policy)
@@ -255,6 +258,9 @@ func (r *warmRig) compile(text, want string) func() {
 			r.engine.Receive(r.now, r.in, warmPeer)
 			r.engine.Advance(r.now)
 		}
+		if r.after != nil {
+			r.after(r)
+		}
 		if string(bytes.TrimSpace(r.sent)) != want {
 			r.Fatalf("the node sent %q, want %q, for\n%s", r.sent, want, r.in)
 		}
@@ -271,6 +277,15 @@ func (r *warmRig) place(calls int, pause time.Duration) {
 		}
 		r.now = r.now.Add(pause)
 	}
+}
+
+// mallocs counts the allocations of calls. AllocsPerRun would round a rare one down to none.
+func (r *warmRig) mallocs(calls int, pause time.Duration) uint64 {
+	var before, after runtime.MemStats
+	runtime.ReadMemStats(&before)
+	r.place(calls, pause)
+	runtime.ReadMemStats(&after)
+	return after.Mallocs - before.Mallocs
 }
 
 // warm makes calls until the tables stop growing, which is once 64*T1 has passed.
@@ -323,14 +338,7 @@ func TestWarmCallsDoNotAllocate(t *testing.T) {
 			r.warm(pause / 4) // so that no part of a hash table fills up later by chance
 			r.warm(pause)
 			held := r.engine.Usage()
-			// AllocsPerRun would round a rare allocation down to none.
-			mallocs := func() uint64 {
-				var before, after runtime.MemStats
-				runtime.ReadMemStats(&before)
-				r.place(calls, pause)
-				runtime.ReadMemStats(&after)
-				return after.Mallocs - before.Mallocs
-			}
+			mallocs := func() uint64 { return r.mallocs(calls, pause) }
 			// The count is of the whole process, so the runtime's own may need a second try.
 			if first := mallocs(); first > 0 && mallocs() > 0 {
 				t.Errorf("%d allocations in %d calls", first, calls)

@@ -39,8 +39,6 @@ numbers: ["+468719!.*!"]
 routes: [{id: main, via: ["sip:127.0.0.1:5080;lr"]}]
 `
 
-const shards = 3
-
 // Lab is a node of several shards among scripted peers.
 type Lab struct {
 	*sim.Network
@@ -53,12 +51,15 @@ type Lab struct {
 	// InterimInterval is what the CDF asks for.
 	InterimInterval time.Duration
 	Media           Media
+	// Cluster is nil until [Lab.Join].
+	Cluster *Cluster
 
 	policies []*chain.Policy
 	workers  chain.Workers
 	peers    []*Peer
 	books    books
 	serial   int
+	starts   byte
 }
 
 // LoadConfig loads a node file and a PBX file from their text.
@@ -80,26 +81,33 @@ func NewLab(t testing.TB, node, pbxs string) *Lab {
 
 // NewLabWith is NewLab for a loaded configuration, with a way to wrap the policy.
 func NewLabWith(t testing.TB, cfg *config.Node, wrap func(*chain.Policy) b2bua.Policy) *Lab {
-	l := &Lab{T: t, State: state.New(cfg, sim.Epoch)}
-	shared := new(b2bua.Shared)
-	l.books.ledger = charging.NewLedger(labRun, l.books.keep)
-	l.Network = sim.NewNetwork(shards, func(shard int, net b2bua.Network) *b2bua.Engine {
-		policy, settings := chain.NewPolicy(l.State), chain.EngineConfig(cfg)
-		l.policies = append(l.policies, policy)
-		settings.Shared, settings.Transactions.Secret = shared, [32]byte{1, byte(shard)}
-		settings.OnPanic = func(value any, stack []byte) {
-			if value != DeliberatePanic {
-				t.Errorf("panic in a service: %v\n%s", value, stack)
-			}
-		}
-		return b2bua.NewEngine(settings, net, l.books.connect(policy, wrap(policy), cfg))
-	})
+	l := &Lab{T: t}
+	l.start(cfg, 3, wrap)
 	l.Core, l.PBX, l.Transit = l.Peer(parser.UDP, "127.0.0.1:5070"), l.Peer(parser.UDP, "127.0.0.1:5080"), l.Peer(parser.UDP, "127.0.0.1:5090")
 	l.workers.Registrar = l.newRegistrar()
 	l.startMedia(cfg.Announcements.Server)
 	l.connect()
 	t.Cleanup(l.finish)
 	return l
+}
+
+// start makes a node with secrets of its own, on a new network.
+func (l *Lab) start(cfg *config.Node, shards int, wrap func(*chain.Policy) b2bua.Policy) {
+	shared := new(b2bua.Shared)
+	l.books.ledger = charging.NewLedger(labRun+charging.Run(l.starts), l.books.keep)
+	l.State, l.policies = state.New(cfg, sim.Epoch), nil
+	l.starts++
+	l.Network = sim.NewNetwork(shards, func(shard int, net b2bua.Network) *b2bua.Engine {
+		policy, settings := chain.NewPolicy(l.State), chain.EngineConfig(cfg)
+		l.policies = append(l.policies, policy)
+		settings.Shared, settings.Transactions.Secret, settings.ReportChanges = shared, [32]byte{l.starts, byte(shard)}, true
+		settings.OnPanic = func(value any, stack []byte) {
+			if value != DeliberatePanic {
+				l.T.Errorf("panic in a service: %v\n%s", value, stack)
+			}
+		}
+		return b2bua.NewEngine(settings, net, l.books.connect(policy, wrap(policy), cfg))
+	})
 }
 
 // DeliberatePanic is the one value that a test's policy may panic with.
@@ -119,7 +127,7 @@ func (l *Lab) connect() {
 
 // Wake is the lab's [park.Wake]. What the calls send is delivered by the next Run.
 func (l *Lab) Wake(waiters []park.Waiter) {
-	park.Through(shards, func(shard int, f func(*b2bua.Engine, time.Time)) {
+	park.Through(len(l.Engines), func(shard int, f func(*b2bua.Engine, time.Time)) {
 		l.OnShard(shard, func(e *b2bua.Engine) { f(e, l.Now()) })
 	})(waiters)
 }
@@ -127,9 +135,13 @@ func (l *Lab) Wake(waiters []park.Waiter) {
 // Peer adds a peer.
 func (l *Lab) Peer(transport parser.Transport, addr string) *Peer {
 	p := &Peer{lab: l, Flow: parser.NewFlow(transport, netip.MustParseAddrPort(addr))}
-	l.Listen(p.Flow, func(packet sim.Packet) { p.inbox = append(p.inbox, read(l.T, packet.Text, l.Now())) })
+	l.Listen(p.Flow, p.receive)
 	l.peers = append(l.peers, p)
 	return p
+}
+
+func (p *Peer) receive(packet sim.Packet) {
+	p.inbox = append(p.inbox, read(p.lab.T, packet.Text, p.lab.Now()))
 }
 
 // Lock locks the node and clears its calls.
@@ -174,9 +186,7 @@ func (l *Lab) finish() {
 	}
 	l.Lock()
 	l.Run(25 * time.Hour)
-	if usage := l.Usage(); usage != (b2bua.Usage{}) || l.State.Calls() != 0 {
-		l.T.Errorf("the node still has %d calls, and holds %+v", l.State.Calls(), usage)
-	}
+	l.ExpectIdle()
 	if open := l.OpenLegs(); open != 0 {
 		l.T.Errorf("the charging of %d legs is still open", open)
 	}

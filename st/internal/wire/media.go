@@ -47,7 +47,7 @@ func (l *Lab) startMedia(server announcement.Server) {
 		OnShard: func(shard int, f func(*b2bua.Engine, time.Time)) {
 			l.OnShard(shard, func(e *b2bua.Engine) { f(e, l.Now()) })
 		},
-		Shards: func() int { return shards }, Send: link(true, m.MRFP.Receive), Domain: "ims.example", Alarms: m.Alarms,
+		Shards: func() int { return len(l.Engines) }, Send: link(true, m.MRFP.Receive), Domain: "ims.example", Alarms: m.Alarms,
 	})
 	l.workers.Player = m.Player
 }

@@ -14,7 +14,7 @@ func (l *Lab) newRegistrar() *registrar.Registrar {
 	return registrar.New(registrar.Host{
 		Queue: func(job func()) { l.After(l.WorkerDelay, job) },
 		Poll: func(model *parser.Message, done func(*parser.Message)) {
-			l.OnShard(parser.AffinityOf(model.CallID).Shard(shards), func(e *b2bua.Engine) { e.Poll(l.Now(), model, done) })
+			l.OnShard(parser.AffinityOf(model.CallID).Shard(len(l.Engines)), func(e *b2bua.Engine) { e.Poll(l.Now(), model, done) })
 		},
 		Wake: l.Wake,
 		Log:  slog.New(slog.DiscardHandler),

@@ -12,7 +12,11 @@ func (m *Meter) Code(c *pack.Coder) {
 	pack.Number(c, &m.lastResponse)
 	pack.Number(c, &m.services)
 	c.Bool(&m.priced, &m.running, &m.stopped)
+	c.Check(!m.stopped && m.origin.isSound())
 }
+
+// isSound reports whether sums of a few such times cannot overflow.
+func (m millis) isSound() bool { return 0 <= m && m < 1<<56 }
 
 func (t *tariff) code(c *pack.Coder) {
 	pack.Number(c, &t.setup)
@@ -24,5 +28,6 @@ func (t *tariff) code(c *pack.Coder) {
 		pack.Number(c, &r.price)
 		pack.Number(c, &r.period, &r.first, &r.increment, &r.lasts)
 		c.Check(r.period == 0 || r.increment > 0)
+		c.Check(r.period.isSound() && r.first.isSound() && r.increment.isSound() && r.lasts.isSound())
 	}
 }

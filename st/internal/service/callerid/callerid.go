@@ -100,7 +100,8 @@ func (c *Checker) owns(identity []byte, site Site) bool {
 			return false
 		}
 	}
-	return site.All.ByURI(&c.address.URI) == site.PBX
+	owner := site.All.ByURI(&c.address.URI)
+	return owner != nil && owner.ID == site.PBX.ID // a call that has moved may hold a copy of the profile
 }
 
 // adopt asserts an identity if it is one of the PBX's numbers.
