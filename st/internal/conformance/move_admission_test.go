@@ -87,10 +87,10 @@ func TestWaitingForTheCluster(t *testing.T) {
 		},
 		"CANCEL": func(l *wire.Lab, sent *wire.Message) { giveUp(l, sent) },
 		"locked": func(l *wire.Lab, sent *wire.Message) { l.Lock(); expectRefusal(l, sent, 503, "locked") },
-		"leaving": func(l *wire.Lab, sent *wire.Message) {
+		"leaving": func(l *wire.Lab, _ *wire.Message) {
 			l.Rule(true)
 			caller, callee := l.PBX.Answer(l.PBX.Expect("INVITE"), l.Core)
-			sent = l.Core.Invite(extension)
+			sent := l.Core.Invite(extension)
 			for shard := range l.Engines {
 				l.OnShard(shard, func(e *b2bua.Engine) { e.ClearUnanswered(chain.Locked) })
 			}

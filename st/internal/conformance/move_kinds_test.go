@@ -112,8 +112,8 @@ func newStage(t testing.TB, k callKind) *stage {
 	return s
 }
 
-func (s *stage) dial() *wire.Message {
-	return s.Core.Invite(cmp.Or(s.kind.uri, extension), s.kind.invite...)
+func (s *stage) dial() {
+	s.Core.Invite(cmp.Or(s.kind.uri, extension), s.kind.invite...)
 }
 
 // callAge is when a stage's call is ready to be moved.
