@@ -162,7 +162,7 @@ func TestClusterAStaleReplicaBringsNoCallBack(t *testing.T) {
 
 	s.redis.Do("swapdb", "0", "1")
 	key := s.awaitKeys("call", 1)[0]
-	await(t, "the call to be st1's again", func() bool { return strings.HasPrefix(s.redis.Do("hget", key, "owner"), "st1/") })
+	s.awaitRedis("the call to be st1's again", func() bool { return strings.HasPrefix(s.redis.Do("hget", key, "owner"), "st1/") })
 	moved.hangUp(s.one)
 	equal(t, "the losses", s.one.metric(clusterLosses), 0)
 	s.charged(2)
@@ -176,7 +176,7 @@ func limitOf(calls int) []string {
 func (s *site) awaitShares(want string) {
 	s.t.Helper()
 	key := s.awaitKeys("pbx", 1)[0]
-	await(s.t, "the shares to be "+want, func() bool { return s.redis.Do("hvals", key) == want })
+	s.awaitRedis("the shares to be "+want, func() bool { return s.redis.Do("hvals", key) == want })
 }
 
 // denied makes a call that the cluster denies. One that a busy machine left to the node alone is made again.

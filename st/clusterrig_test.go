@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
@@ -100,9 +101,21 @@ func (s *site) charged(sessions int) {
 // keys returns those of a kind that Redis has.
 func (s *site) keys(kind string) []string { return strings.Fields(s.redis.Do("keys", "*}:"+kind+":*")) }
 
+// awaitRedis looks seldom, as each look is a process.
+func (s *site) awaitRedis(what string, done func() bool) {
+	s.t.Helper()
+	await(s.t, what, func() bool {
+		if done() {
+			return true
+		}
+		time.Sleep(50 * time.Millisecond)
+		return false
+	})
+}
+
 func (s *site) awaitKeys(kind string, count int) []string {
 	s.t.Helper()
-	await(s.t, fmt.Sprint(count, " keys of kind ", kind), func() bool { return len(s.keys(kind)) == count })
+	s.awaitRedis(fmt.Sprint(count, " keys of kind ", kind), func() bool { return len(s.keys(kind)) == count })
 	return s.keys(kind)
 }
 
