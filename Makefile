@@ -35,7 +35,7 @@ soak:
 	go test -count=1 -timeout 60m -v ./st/internal/simulation -run TestSoak -soak
 
 fuzz:
-	@set -e; for package in ./parser ./fuzz ./st/internal/h248 ./st/internal/spool ./st/internal/service/aoc; do \
+	@set -e; for package in ./parser ./fuzz ./st/internal/h248 ./st/internal/spool ./st/internal/service/aoc ./st/internal/conformance; do \
 		listed=$$(go test -list '^Fuzz' $$package) || { echo "$$listed"; exit 1; }; \
 		for target in $$(echo "$$listed" | grep '^Fuzz'); do \
 			echo "$$target for $(FUZZTIME)"; \

@@ -1,6 +1,6 @@
 // Package interop tests the Trunkline binary against programs that we did not
-// write: SIPp, Kamailio, baresip, dnsmasq, freeDiameter and tshark, all on
-// loopback or in a network namespace of their own.
+// write: SIPp, Kamailio, baresip, dnsmasq, freeDiameter, Redis and tshark, all
+// on loopback or in a network namespace of their own.
 //
 //	go test -tags interop -count=1 -v ./bench/interop
 //

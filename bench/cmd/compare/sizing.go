@@ -18,14 +18,14 @@ const (
 
 	gib          = 1 << 30
 	masterMemory = 16 * gib
-	// mastersPerName is the number of buckets that one cluster.name keeps its checkpoints in.
-	mastersPerName = 16
+	// mastersPerCluster is the number of buckets that a cluster keeps its checkpoints in.
+	mastersPerCluster = 16
 )
 
 // A size is the equipment for sizedCalls.
 type size struct {
-	nodes, nodeCores, nodeGiB int
-	masters, masterGiB, names int
+	nodes, nodeCores, nodeGiB    int
+	masters, masterGiB, clusters int
 }
 
 func roundUp(x float64) int { return max(int(math.Ceil(x)), 1) }
@@ -37,7 +37,7 @@ func estimate(nodeMicros, redisMicros float64, memory footprint) size {
 	// A master runs its scripts on one core, and buckets divide evenly only among a power of two.
 	masters := 1
 	for masters < roundUp(max(cores(sizedCalls, redisMicros), redisBytes/masterMemory)) {
-		masters += min(masters, mastersPerName)
+		masters += min(masters, mastersPerCluster)
 	}
 	return size{
 		nodes:     2 * sizedCalls / callsPerPair,
@@ -45,7 +45,7 @@ func estimate(nodeMicros, redisMicros float64, memory footprint) size {
 		nodeGiB:   roundUp(headroom * callsPerPair * memory.node / gib),
 		masters:   masters,
 		masterGiB: roundUp(redisBytes / float64(masters) / gib),
-		names:     roundUp(float64(masters) / mastersPerName),
+		clusters:  roundUp(float64(masters) / mastersPerCluster),
 	}
 }
 
@@ -54,13 +54,13 @@ func reportSizing(all []costs) {
 	fmt.Printf("  A call lasts %.0f s on average, which makes %.0f calls a second.\n", meanCall.Seconds(), sizedCalls/meanCall.Seconds())
 	fmt.Printf("  A pair has %d calls, and either of its nodes can carry them all.\n", callsPerPair)
 	fmt.Printf("  Headroom: CPU and memory are %d times what was measured.\n", headroom)
-	fmt.Printf("  A Redis master has one core and up to %d GiB, and a replica doubles that. One cluster.name uses up to %d masters.\n",
-		masterMemory/gib, mastersPerName)
-	rows := []string{"Estimate\tNodes\tCores each\tGiB each\tCores in all\tGiB in all\tRedis masters\tGiB each\tGiB in all\tCluster names"}
+	fmt.Printf("  A Redis master has one core and up to %d GiB, and a replica doubles that. A cluster uses up to %d masters.\n",
+		masterMemory/gib, mastersPerCluster)
+	rows := []string{"Estimate\tNodes\tCores each\tGiB each\tCores in all\tGiB in all\tRedis masters\tGiB each\tGiB in all\tClusters"}
 	for _, c := range all {
 		s := estimate(c.typical().microsPerCall(), c.redisMicrosPerCall(), c.memory)
 		rows = append(rows, fmt.Sprintf("%s\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d\t%d", c.name,
-			s.nodes, s.nodeCores, s.nodeGiB, s.nodes*s.nodeCores, s.nodes*s.nodeGiB, s.masters, s.masterGiB, s.masters*s.masterGiB, s.names))
+			s.nodes, s.nodeCores, s.nodeGiB, s.nodes*s.nodeCores, s.nodes*s.nodeGiB, s.masters, s.masterGiB, s.masters*s.masterGiB, s.clusters))
 	}
 	printTable(rows)
 }

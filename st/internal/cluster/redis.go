@@ -40,9 +40,13 @@ func (c *connection) close() {
 	}
 }
 
-// prefix begins every key of a bucket. Redis Cluster picks the slot by the part in braces.
+// hashTags are what Redis Cluster picks each bucket's slot by. One falls in each
+// sixteenth of the slots, so masters with equal ranges get equal numbers of buckets.
+var hashTags = [buckets]string{"bd", "ai", "b9", "a0", "ba", "ah", "b8", "a1", "bb", "ak", "dh", "a2", "bc", "aj", "di", "a3"}
+
+// prefix begins every key of a bucket.
 func (c *connection) prefix(bucket int) string {
-	return fmt.Sprintf("%s:{%[1]s.%d}:", c.settings.Name, bucket)
+	return fmt.Sprintf("%s:{%s}:", c.settings.Name, hashTags[bucket])
 }
 
 type script struct{ text, hash string }
