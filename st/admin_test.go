@@ -114,7 +114,7 @@ func TestPromtoolAcceptsTheMetrics(t *testing.T) {
 
 func TestTheManualHasEveryMetricAndAlarm(t *testing.T) {
 	r := startRig(t)
-	text, err := os.ReadFile("../docs/operations.md")
+	text, err := os.ReadFile("../docs/monitoring.md")
 	must(t, err)
 	manual, page := string(text), r.get("/metrics").body
 	var services string // each has its own counters on its page
@@ -126,17 +126,17 @@ func TestTheManualHasEveryMetricAndAlarm(t *testing.T) {
 	}
 	for _, match := range regexp.MustCompile(`(?m)^# TYPE (trunkline_\w+) (\w+)$`).FindAllStringSubmatch(page, -1) {
 		if row := fmt.Sprintf("| `%s` | %s |", match[1], match[2]); !strings.Contains(manual, row) && !strings.Contains(services, "`"+match[1]) {
-			t.Errorf("docs/operations.md has no row %s", row)
+			t.Errorf("docs/monitoring.md has no row %s", row)
 		}
 	}
 	for _, match := range regexp.MustCompile("`(trunkline_\\w+)`").FindAllStringSubmatch(manual, -1) {
 		if !strings.Contains(page, "# TYPE "+match[1]+" ") {
-			t.Errorf("docs/operations.md has %s, and the node has not", match[1])
+			t.Errorf("docs/monitoring.md has %s, and the node has not", match[1])
 		}
 	}
 	for _, kind := range alarm.Kinds() {
 		if row := fmt.Sprintf("| `%s` | %s |", kind.ID, kind.Severity); !strings.Contains(manual, row) {
-			t.Errorf("docs/operations.md has no row %s", row)
+			t.Errorf("docs/monitoring.md has no row %s", row)
 		}
 	}
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/tally"
 )
 
-// collectMetrics lists the node's own metrics. Each has a row in docs/operations.md.
+// collectMetrics lists the node's own metrics. Each has a row in docs/monitoring.md.
 func (n *Node) collectMetrics(page *admin.Page) error {
 	n.stateMetrics(page)
 	n.routeMetrics(page)

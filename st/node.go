@@ -61,6 +61,8 @@ type Node struct {
 	registrar registrarWorker
 	announcer announcer
 	admin     *admin.Server
+	history   history
+	monitor   *monitor
 
 	reloading sync.Mutex
 	control   sync.Mutex // orders changes of state and of alarms
@@ -76,12 +78,18 @@ type Node struct {
 
 // Start binds the listeners and serves until [Node.Close].
 func Start(cfg *Config, opts Options) (_ *Node, failure error) {
-	log := cmp.Or(opts.Logger, slog.Default())
+	watcher := new(monitor)
+	log := watcher.open(cmp.Or(opts.Logger, slog.Default()))
+	defer func() {
+		if failure != nil {
+			watcher.close()
+		}
+	}()
 	started := *cfg.node
 	started.PBXs, started.Written = nil, nil // so that a reload frees them
 	n := &Node{
 		log: log, started: &started, state: state.New(cfg.node, time.Now()),
-		alarms: alarm.NewBoard(log), panics: newPanicLog(log),
+		alarms: alarm.NewBoard(log), panics: newPanicLog(log), monitor: watcher,
 	}
 	listener, err := n.openDataDir(opts)
 	if err != nil {
@@ -123,7 +131,7 @@ func Start(cfg *Config, opts Options) (_ *Node, failure error) {
 
 	var ctx context.Context
 	ctx, n.stopWorkers = context.WithCancel(context.Background())
-	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run, n.registrar.run, n.hss.run} {
+	for _, work := range []func(context.Context){n.watch, n.panics.run, n.prober.Run, n.registrar.run, n.hss.run, n.keepHistory} {
 		n.workers.Go(func() { work(ctx) })
 	}
 	n.close = sync.OnceValue(n.release)
@@ -186,6 +194,9 @@ func (n *Node) openAdmin(listener admin.Options) (err error) {
 		Tokens:   n.profiles.db,
 		Audit:    n.profiles.audit,
 		CAI3G:    n.newCAI3G,
+		Control:  n.controlAPI(),
+		Explain:  n.explainAPI(),
+		Trace:    n.traceAPI(),
 	})
 	if err != nil {
 		return withBindAdvice(fmt.Errorf("admin: %w", err), "admin.listen")
@@ -255,5 +266,6 @@ func (n *Node) release() error {
 	n.admin.Close()
 	err := errors.Join(n.sip.Close(), n.closePeers(), n.profiles.close())
 	n.log.Info("node stopped")
+	n.monitor.close()
 	return err
 }

@@ -50,7 +50,10 @@ func rootCommand() *cobra.Command {
 	if build, ok := debug.ReadBuildInfo(); ok {
 		root.Version = build.Main.Version
 	}
-	root.AddCommand(demoCommand(), serveCommand(), checkCommand(), stateCommand(), alarmsCommand(), pbxCommand(), recordsCommand())
+	root.AddCommand(
+		demoCommand(), initCommand(), checkCommand(), serveCommand(),
+		statusCommand(), stateCommand(), alarmsCommand(), reloadCommand(), callsCommand(), routesCommand(),
+		explainCommand(), traceCommand(), pbxCommand(), recordsCommand(), versionCommand())
 	return root
 }
 

@@ -25,7 +25,7 @@ const (
 	adminOnly access = 0
 )
 
-// route is one operation. Each is described in openapi.yaml.
+// route is one operation. Each is described in a file of openapi/.
 type route struct {
 	method, path string
 	access       access
@@ -37,7 +37,9 @@ const onePBX = PBXsPath + "/{id}"
 
 var dryRunOnly = []string{"dry_run"}
 
-var routes = []route{
+var routes = slices.Concat(baseRoutes, controlRoutes, explainRoutes, traceRoutes)
+
+var baseRoutes = []route{
 	{http.MethodGet, "/api/v1/openapi.json", readers | enterprises, nil, (*api).getOpenAPI},
 	{http.MethodGet, StatePath, readers, nil, (*api).getState},
 	{http.MethodPut, StatePath, adminOnly, nil, (*api).putState},

@@ -18,6 +18,7 @@ import (
 
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/audit"
+	"github.com/trunkline-sip/trunkline/st/internal/console"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
@@ -50,6 +51,10 @@ type Node struct {
 	// The handler checks credentials and bounds the body, and names the actor
 	// with store.WithActor; the context already has the source address.
 	CAI3G func(Authenticator) http.Handler
+
+	Control Control
+	Explain Explain
+	Trace   Trace
 }
 
 // Options say where and to whom a node is served.
@@ -126,6 +131,9 @@ func (n Node) handler(authenticate Authenticator) http.Handler {
 	open.HandleFunc("GET /healthz", n.serveHealth)
 	open.HandleFunc("GET /readyz", n.serveReadiness)
 	open.HandleFunc("GET /metrics", n.serveMetrics)
+	open.Handle("/debug/pprof/", profiler(authenticate))
+	open.Handle("GET /console/", console.Handler())
+	open.Handle("GET /{$}", http.RedirectHandler("console/", http.StatusFound))
 	if n.CAI3G != nil {
 		open.Handle(CAI3GPath, n.CAI3G(authenticate))
 	}

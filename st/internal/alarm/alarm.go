@@ -27,7 +27,7 @@ type Kind struct {
 	Severity Severity `json:"severity"`
 }
 
-// The kinds. Each has a row in docs/operations.md.
+// The kinds. Each has a row in docs/monitoring.md.
 var (
 	LicenceInvalid  = declare("licence_invalid", Critical)
 	LicenceExceeded = declare("licence_exceeded", Major)

@@ -1,0 +1,6 @@
+package admin
+
+// Explain is what the routes of this file need of the node.
+type Explain struct{}
+
+var explainRoutes []route
