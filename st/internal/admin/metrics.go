@@ -37,11 +37,20 @@ func (p *Page) family(name, kind, help string) *Family {
 	return p.families[name]
 }
 
-// AddSheet adds every counter of the call path.
+// AddSheet adds every counter and histogram of the call path.
 func (p *Page) AddSheet(sheet tally.Sheet) {
 	for series, value := range sheet.All() {
 		name, _, _ := strings.Cut(series.Name, "{")
 		p.Counter(name, series.Help).add(series.Name, value)
+	}
+	for series, h := range tally.Histograms() {
+		f, count := p.family(series.Name, "histogram", series.Help), h.Count(sheet)
+		for bound, upTo := range h.Buckets(sheet) {
+			f.add(fmt.Sprintf(`%s_bucket{le="%g"}`, f.name, bound.Seconds()), upTo)
+		}
+		f.add(f.name+`_bucket{le="+Inf"}`, count)
+		f.samples = fmt.Appendf(f.samples, "%s_sum %.6f\n", f.name, h.Seconds(sheet))
+		f.add(f.name+"_count", count)
 	}
 }
 

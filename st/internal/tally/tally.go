@@ -18,11 +18,17 @@ type Series struct {
 	Help string
 }
 
-var declared []Series
+// cell describes one place on a sheet.
+type cell struct {
+	Series
+	ofHistogram bool
+}
+
+var declared []cell
 
 // New declares a counter. Call it only while packages are being initialized.
 func New(name, help string) Counter {
-	declared = append(declared, Series{name, help})
+	declared = append(declared, cell{Series: Series{name, help}})
 	return Counter(len(declared) - 1)
 }
 
@@ -42,11 +48,18 @@ func (s Sheet) Add(other Sheet) {
 	}
 }
 
-// All yields every series with its value.
+// Sub takes an earlier reading from s, which leaves what has happened since.
+func (s Sheet) Sub(earlier Sheet) {
+	for c, value := range earlier {
+		s[c] -= value
+	}
+}
+
+// All yields every counter with its value.
 func (s Sheet) All() iter.Seq2[Series, uint64] {
 	return func(yield func(Series, uint64) bool) {
-		for c, series := range slices.All(declared) {
-			if !yield(series, s[c]) {
+		for c, cell := range slices.All(declared) {
+			if !cell.ofHistogram && !yield(cell.Series, s[c]) {
 				return
 			}
 		}
