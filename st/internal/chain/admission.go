@@ -34,15 +34,19 @@ var rulings = func() (counters [denied + 1]tally.Counter) {
 	return counters
 }()
 
+func (c *call) direction() admission.Direction {
+	if c.session == terminating {
+		return admission.Terminating
+	}
+	return admission.Originating
+}
+
 func (p *Policy) admit(c *call, req *parser.Message) *b2bua.Refusal {
 	settings := &c.config.Admission
 	if !settings.Enabled || req.Method != parser.INVITE || c.session == diverted && !settings.CountDiverted {
 		return nil
 	}
-	direction := admission.Originating
-	if c.session == terminating {
-		direction = admission.Terminating
-	}
+	direction := c.direction()
 	if refusal := c.pbx.State.Calls.Admit(&c.pbx.Admission, direction); refusal != nil {
 		p.count(c, admission.Refused[direction])
 		return refusal
@@ -90,7 +94,11 @@ func (p *Policy) afterRuling(c *call, req *parser.Message) *b2bua.Refusal {
 	}
 	p.release(c)
 	p.sheet.Inc(admission.Refused[direction])
-	refusal := direction.Refusal()
+	refusal := c.refuse(stageCluster, direction.Refusal())
+	if c.watched {
+		p.words().say("the PBX's calls on all the nodes are at its limit")
+		p.tell(stageCluster, Refused, refusal, req)
+	}
 	switch c.route = nil; {
 	case c.session != terminating: // its record needs the identities as screened, and the real target
 		req = p.current.Deferred()

@@ -22,7 +22,7 @@ type announcementScratch struct {
 // to play first. Whatever stands in the way of playing leaves the outcome as it is.
 func (p *Policy) announce(c *call, req *parser.Message, refusal *b2bua.Refusal) *b2bua.Refusal {
 	settings, player := &c.config.Announcements, p.workers.Player
-	if player == nil || !settings.Enabled || c.emergency || req.Method != parser.INVITE {
+	if player == nil && !p.rehearsal || !settings.Enabled || c.emergency || req.Method != parser.INVITE {
 		return refusal
 	}
 	chosen := p.chooseAnnouncement(c, refusal)
@@ -31,6 +31,13 @@ func (p *Policy) announce(c *call, req *parser.Message, refusal *b2bua.Refusal) 
 	}
 	offer := announcement.Offer(req)
 	if p.announcing.offer.Parse(offer) != nil || len(chosen.Plan(&p.announcing.offer).Segments) == 0 {
+		return refusal
+	}
+	if c.watched {
+		p.words().say("the caller first hears ", settings.NameOf(chosen), ", if the media server can play it")
+		p.tell(stageAnnouncement, Passed, nil, req)
+	}
+	if p.rehearsal {
 		return refusal
 	}
 	c.play = player.Order(announce.Order{

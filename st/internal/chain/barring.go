@@ -22,10 +22,16 @@ func (p *Policy) barringRequest(c *call, m *parser.Message) barring.Request {
 }
 
 // enforce counts on any attempt of a leg, since a barred one is its last.
-func (p *Policy) enforce(decision barring.Decision, barred tally.Counter) *b2bua.Refusal {
+func (p *Policy) enforce(c *call, decision barring.Decision, barred tally.Counter) *b2bua.Refusal {
+	if c.watched {
+		p.announcing.barred = decision
+	}
 	if decision.Bars() {
 		p.announcing.barred = decision
 		p.sheet.Inc(barred)
+		if !p.current.Answered() { // a transfer that is barred does not fail its call
+			c.barred, *p.barredBy.Of(p.current) = true, decision.Rule()
+		}
 	}
 	return decision.Refusal
 }
@@ -40,13 +46,13 @@ func (p *Policy) barIncoming(c *call, req *parser.Message) *b2bua.Refusal {
 	if decision.Bars() && p.barring.WasDiverted() {
 		p.sheet.Inc(barredDiverted)
 	}
-	return p.enforce(decision, barredIncoming)
+	return p.enforce(c, decision, barredIncoming)
 }
 
 func (p *Policy) barOutgoing(c *call, req *parser.Message) *b2bua.Refusal {
 	r := p.barringRequest(c, req)
 	r.Carrier, r.DivertedLeg = c.carrier.dialled, c.session == diverted
-	if refusal := p.enforce(p.barring.Outgoing(&r), barredOutgoing); refusal != nil {
+	if refusal := p.enforce(c, p.barring.Outgoing(&r), barredOutgoing); refusal != nil {
 		return refusal
 	}
 	if req.Method == parser.REFER && c.session == originating {
@@ -65,7 +71,7 @@ func (p *Policy) barTransfer(c *call, crossing b2bua.Crossing) *b2bua.Refusal {
 		return p.barReferTo(c, m)
 	case c.toPBX(crossing.From):
 		r := p.barringRequest(c, m)
-		return p.enforce(p.barring.Referrer(&r), barredIncoming)
+		return p.enforce(c, p.barring.Referrer(&r), barredIncoming)
 	}
 	return nil
 }
@@ -85,5 +91,5 @@ func (p *Policy) barReferTo(c *call, refer *parser.Message) *b2bua.Refusal {
 	if emergency.IsService(typed) || emergency.IsListed(target, c.config.Numbering.Emergency) {
 		return nil
 	}
-	return p.enforce(p.barring.Transfer(&r, target), barredOutgoing)
+	return p.enforce(c, p.barring.Transfer(&r, target), barredOutgoing)
 }

@@ -107,6 +107,10 @@ func (p *Policy) crankBack(c *call, failure b2bua.Failure) (redial bool) {
 	if failure.Kind != b2bua.Rejected || !c.cranksBackOn(failure.Response.Status) {
 		return false
 	}
+	if c.watched {
+		p.words().say("carrier ", c.carrier.chosen.Name, " is congested, so the call is tried with no carrier")
+		p.tell(stageCrankBack, Passed, nil, nil)
+	}
 	c.carrier = carrierState{crankedBack: true}
 	p.sheet.Inc(carrierCrankBacks)
 	return true

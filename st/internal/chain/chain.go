@@ -3,7 +3,8 @@
 //
 // A service is a package under service/ that knows only its own settings and
 // the message. This file lists the steps that join the services to a call; a
-// new service adds its steps here, and keeps its state for a call in [call].
+// new service adds its steps here, keeps its state for a call in [call], and
+// says in describe.go why it decided as it did.
 package chain
 
 import (
@@ -14,8 +15,13 @@ import (
 
 // step is one service's work on an initial request.
 type step struct {
-	run  func(*Policy, *call, *parser.Message) *b2bua.Refusal
-	when condition
+	run   func(*Policy, *call, *parser.Message) *b2bua.Refusal
+	when  condition
+	stage stage
+}
+
+func (s step) appliesTo(c *call) bool {
+	return (!c.retrying || s.when&retries != 0) && (!c.emergency || s.when&emergencies != 0)
 }
 
 // condition says for which calls a step runs, besides the first attempt of an ordinary one.
@@ -34,65 +40,65 @@ const (
 var (
 	// entrySteps come first for every request that arrives.
 	entrySteps = []step{
-		{(*Policy).checkFeatureTags, 0},
-		{(*Policy).policeMedia, 0},
-		{(*Policy).checkPBX, 0},
-		{(*Policy).detectLoop, 0},
+		{(*Policy).checkFeatureTags, 0, stageFeatureTags},
+		{(*Policy).policeMedia, 0, stageMedia},
+		{(*Policy).checkPBX, 0, stagePBX},
+		{(*Policy).detectLoop, 0, stageLoop},
 	}
 
 	originatingSteps = []step{
-		{(*Policy).aimEmergency, always},
-		{(*Policy).applyFromPBXRules, retries},
-		{(*Policy).addAcceptContact, retries},
-		{(*Policy).breakOut, always},
-		{(*Policy).assertCaller, always},
-		{(*Policy).takeCarrierCode, always},
-		{(*Policy).normalize, retries},
-		{(*Policy).prepareAdvice, retries},
-		{(*Policy).limitRate, 0},
-		{(*Policy).admit, 0},
-		{(*Policy).selectCarrier, retries},
-		{(*Policy).barOutgoing, retries},
-		{(*Policy).applyCarrierDomain, retries},
-		{(*Policy).restrictCaller, always},
-		{(*Policy).stampVector, always},
+		{(*Policy).aimEmergency, always, stageEmergency},
+		{(*Policy).applyFromPBXRules, retries, stageHeaderRules},
+		{(*Policy).addAcceptContact, retries, stageAcceptContact},
+		{(*Policy).breakOut, always, stagePrivate},
+		{(*Policy).assertCaller, always, stageCallerIdentity},
+		{(*Policy).takeCarrierCode, always, stageCarrierCode},
+		{(*Policy).normalize, retries, stageNormalization},
+		{(*Policy).prepareAdvice, retries, stageAdvice},
+		{(*Policy).limitRate, 0, stageRate},
+		{(*Policy).admit, 0, stageAdmission},
+		{(*Policy).selectCarrier, retries, stageCarrier},
+		{(*Policy).barOutgoing, retries, stageOutgoingBarring},
+		{(*Policy).applyCarrierDomain, retries, stageCarrierDomain},
+		{(*Policy).restrictCaller, always, stageRestriction},
+		{(*Policy).stampVector, always, stageVector},
 	}
 
 	// screeningSteps refuse a terminating call for good.
 	screeningSteps = []step{
-		{(*Policy).captureCaller, 0},
-		{(*Policy).barIncoming, 0},
+		{(*Policy).captureCaller, 0, stageMCID},
+		{(*Policy).barIncoming, 0, stageIncomingBarring},
 	}
 	// placingSteps find a terminating call room and a route. One that they refuse may be diverted.
 	placingSteps = []step{
-		{(*Policy).limitRate, 0},
-		{(*Policy).admit, 0},
-		{(*Policy).chooseRoute, retries},
+		{(*Policy).limitRate, 0, stageRate},
+		{(*Policy).admit, 0, stageAdmission},
+		{(*Policy).chooseRoute, retries, stageRoute},
 	}
 	// deliverySteps make the edits for the PBX's eyes. They come last, so that a diverted call has none.
 	deliverySteps = []step{
-		{(*Policy).stampVector, retries},
-		{(*Policy).breakIn, retries},
-		{(*Policy).presentCaller, retries},
-		{(*Policy).applyToPBXRules, retries},
-		{(*Policy).routeToPBX, retries},
+		{(*Policy).stampVector, retries, stageVector},
+		{(*Policy).breakIn, retries, stagePrivate},
+		{(*Policy).presentCaller, retries, stagePresentation},
+		{(*Policy).applyToPBXRules, retries, stageHeaderRules},
+		{(*Policy).routeToPBX, retries, stageDelivery},
 	}
 
 	divertedSteps = []step{
-		{(*Policy).stampVector, retries},
-		{(*Policy).makePublic, retries},
-		{(*Policy).takeCarrierCode, retries},
-		{(*Policy).normalize, retries},
-		{(*Policy).admit, 0},
-		{(*Policy).selectCarrier, retries},
-		{(*Policy).barOutgoing, retries},
-		{(*Policy).applyCarrierDomain, retries},
+		{(*Policy).stampVector, retries, stageVector},
+		{(*Policy).makePublic, retries, stagePrivate},
+		{(*Policy).takeCarrierCode, retries, stageCarrierCode},
+		{(*Policy).normalize, retries, stageNormalization},
+		{(*Policy).admit, 0, stageAdmission},
+		{(*Policy).selectCarrier, retries, stageCarrier},
+		{(*Policy).barOutgoing, retries, stageOutgoingBarring},
+		{(*Policy).applyCarrierDomain, retries, stageCarrierDomain},
 	}
 	// chainedSteps take their place where the S-CSCF will invoke the originating services.
 	chainedSteps = []step{
-		{(*Policy).stampVector, retries},
-		{(*Policy).leaveLegToCore, retries},
-		{(*Policy).makePublic, retries},
+		{(*Policy).leaveLegToCore, retries, stageChaining},
+		{(*Policy).stampVector, retries, stageVector},
+		{(*Policy).makePublic, retries, stagePrivate},
 	}
 )
 
@@ -124,7 +130,11 @@ var failureSteps = [...]func(*Policy, *call, b2bua.Failure) (redial bool){
 
 // attempt takes the initial request, as it came, through the services and routes it.
 func (p *Policy) attempt(c *call, req *parser.Message) *b2bua.Refusal {
+	if c.watched {
+		p.beginAttempt(c, req)
+	}
 	p.stripServedUser(c, req)
+	p.ran(c, req, stageOwnHeaders, nil)
 	if c.diversion.here {
 		return p.forward(c, req)
 	}
@@ -159,7 +169,7 @@ func (p *Policy) terminate(c *call, req *parser.Message) *b2bua.Refusal {
 
 // forward sends out a call that this node has diverted.
 func (p *Policy) forward(c *call, req *parser.Message) *b2bua.Refusal {
-	if refusal := p.retarget(c, req); refusal != nil {
+	if refusal := p.ran(c, req, stageRetarget, p.retarget(c, req)); refusal != nil {
 		return refusal
 	}
 	if c.chainsBack(req) {
@@ -173,17 +183,28 @@ func (p *Policy) sendOut(c *call, req *parser.Message, steps []step) *b2bua.Refu
 	if refusal := p.run(c, req, steps); refusal != nil {
 		return refusal
 	}
-	return p.routeToNetwork(c, req)
+	return p.ran(c, req, stageOnward, p.routeToNetwork(c, req))
+}
+
+// ran takes the result of a step that is in no list, and returns it.
+func (p *Policy) ran(c *call, req *parser.Message, s stage, refusal *b2bua.Refusal) *b2bua.Refusal {
+	if c.watched {
+		p.witnessStep(c, req, s, refusal)
+	}
+	return c.refuse(s, refusal)
 }
 
 // run runs those of the steps that are for this attempt, until one refuses.
 func (p *Policy) run(c *call, req *parser.Message, steps []step) *b2bua.Refusal {
+	if c.watched {
+		return p.runWatched(c, req, steps)
+	}
 	for _, s := range steps {
-		if c.retrying && s.when&retries == 0 || c.emergency && s.when&emergencies == 0 {
+		if !s.appliesTo(c) {
 			continue
 		}
 		if refusal := s.run(p, c, req); refusal != nil && !c.emergency {
-			return refusal
+			return c.refuse(s.stage, refusal)
 		}
 	}
 	return nil

@@ -11,7 +11,8 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/service/presentation"
 )
 
-var chargingFull = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "charging_full", Text: "Node cannot keep charging records"}
+// ChargingFull refuses a call for whose records there is no room.
+var ChargingFull = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "charging_full", Text: "Node cannot keep charging records"}
 
 // UseTap gives the policy its way to records, for charging and MCID. Call it before the first message.
 func (p *Policy) UseTap(tap *charging.Tap) {
@@ -25,7 +26,8 @@ type recordSettings struct {
 	charges, refuses bool
 }
 
-func (p *Policy) cannotCharge() bool { return p.records.refuses && p.records.tap.Full() }
+// CannotCharge reports whether calls get [ChargingFull].
+func (p *Policy) CannotCharge() bool { return p.records.refuses && p.records.tap.Full() }
 
 func privacyMarks(req *parser.Message) charging.Marks {
 	asserted, from := presentation.Asked(req)
@@ -35,7 +37,7 @@ func privacyMarks(req *parser.Message) charging.Marks {
 // describeArrival needs the INVITE as it came.
 func (p *Policy) describeArrival(c *call, req *parser.Message) charging.Arrival {
 	a := charging.Arrival{
-		At: p.arrival(c), Domain: string(c.config.Domain), Direct: c.direct,
+		At: c.arrival(), Domain: string(c.config.Domain), Direct: c.direct,
 		Marks:      privacyMarks(req) | charging.Emergency.If(c.emergency) | charging.Diverted.If(c.session == diverted),
 		Diversions: uint8(min(p.diversion.editor.Count(req), math.MaxUint8)),
 	}

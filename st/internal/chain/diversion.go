@@ -97,12 +97,16 @@ func (p *Policy) noReplyLimit(c *call) time.Duration {
 func (p *Policy) divert(c *call, req *parser.Message) *b2bua.Refusal {
 	d := &c.diversion
 	p.release(c)
-	c.session, c.route, c.retrying, d.here = diverted, nil, false, true
+	c.session, c.route, c.retrying, d.here, c.refusedBy = diverted, nil, false, true, noStage
 	p.sheet.Inc(diversion.Attempted[d.trigger])
 
 	before := max(p.diversion.editor.Count(req), int(d.count))
-	if refusal := c.config.Diversion.Limit(before, d.trigger); refusal != nil {
-		return refusal
+	tooMany := c.config.Diversion.Limit(before, d.trigger)
+	if c.watched {
+		p.witnessDiversion(c, req, tooMany)
+	}
+	if tooMany != nil {
+		return c.refuse(stageDiversion, tooMany)
 	}
 	d.count = uint8(min(before+1, math.MaxUint8))
 	if refusal := p.attempt(c, req); refusal != nil {

@@ -33,6 +33,9 @@ var (
 		registrar.Refreshed:    registrationsThat("refreshed"),
 		registrar.Deregistered: registrationsThat("deregistered"),
 	}
+	registrationWords = [...]string{
+		registrar.Registered: "the route is registered", registrar.Refreshed: "the registration is refreshed", registrar.Deregistered: "the route is de-registered",
+	}
 )
 
 // Serves implements [b2bua.Policy].
@@ -56,15 +59,27 @@ func (p *Policy) routeRegister(c *call, req *parser.Message) (refusal *b2bua.Ref
 	if refusal != nil {
 		p.sheet.Inc(registrationsRefused)
 	}
+	if c.watched && (refusal != nil || !c.wait.parked) {
+		if w := p.words(); refusal == nil {
+			w.say(registrationWords[c.registration.Change])
+		}
+		p.tell(stageRegistration, Passed, refusal, req)
+	}
 	return refusal
 }
 
 func (p *Policy) submitRegister(c *call, req *parser.Message) *b2bua.Refusal {
-	if c.config.PBXs.BySource(p.current.Source().Addr()) != nil {
+	if source := c.config.PBXs.BySource(p.current.Source().Addr()); source != nil {
+		if p.witness != nil {
+			p.offer(c, req, source, nil)
+		}
 		return registerFromPBX
 	}
 	var s search
 	p.follow(c, &s, inTarget, &req.To.URI, c.config.PBXs.ByURI(&req.To.URI))
+	if p.witness != nil && !c.wait.parked {
+		p.offer(c, req, s.found, nil)
+	}
 	switch {
 	case c.wait.parked:
 		return nil
@@ -76,7 +91,7 @@ func (p *Policy) submitRegister(c *call, req *parser.Message) *b2bua.Refusal {
 		return staticPBX
 	}
 	queued := p.park(c, registrar.Patience, func(w park.Waiter) bool {
-		c.registration = p.workers.Registrar.Register(s.found, req, p.arrival(c), w)
+		c.registration = p.workers.Registrar.Register(s.found, req, c.arrival(), w)
 		return c.registration != nil
 	})
 	if !queued {

@@ -33,6 +33,15 @@ func (c *call) origin() numbering.Origin {
 	return numbering.Origin{Home: &c.pbx.Home, Identity: c.pbx.Identity, Domain: c.pbx.Domain}
 }
 
+// dialler is the origin of the number in a request's target.
+func (c *call) dialler(req *parser.Message) numbering.Origin {
+	from := c.origin()
+	if c.session == originating { // a diverted leg asserts the caller, who did not dial this number
+		from.Request = req
+	}
+	return from
+}
+
 func (p *Policy) callers(c *call) *numbering.Callers {
 	return p.numbers.callers.Of(&c.pbx.Home, &c.config.Numbering)
 }
@@ -45,11 +54,7 @@ func (p *Policy) normalize(c *call, req *parser.Message) *b2bua.Refusal {
 	if a.Read(&req.URI); a.Kind == numbering.Name {
 		return nil
 	}
-	from := c.origin()
-	if c.session == originating { // a diverted leg asserts the caller, who did not dial this number
-		from.Request = req
-	}
-	if outcome := settings.Normalize(a, from); outcome != numbering.Normalized {
+	if outcome := settings.Normalize(a, c.dialler(req)); outcome != numbering.Normalized {
 		p.count(c, numberingFailures[outcome])
 		return settings.Refusal()
 	}

@@ -38,6 +38,12 @@ type Policy struct {
 	records recordSettings
 	cluster clusterLink
 
+	witness   Witness // or nil
+	onFailure func(Failure)
+	rehearsal bool
+	// barredBy is apart from the rest of a call's state, so that only a call that is barred pays for it.
+	barredBy b2bua.State[string]
+
 	// current is the call at hand.
 	current b2bua.Call
 
@@ -52,6 +58,7 @@ type Policy struct {
 	diversion  diversionScratch
 	announcing announcementScratch
 	advice     adviceScratch
+	watch      watchScratch
 }
 
 // call is what the services keep for one call.
@@ -79,8 +86,12 @@ type call struct {
 	advised   bool // it has a meter for advice of charge
 	standIn   bool // its profile is only what its checkpoint had
 
-	retrying bool
-	counted  bool // among the node's calls
+	retrying  bool
+	counted   bool // among the node's calls
+	watched   bool // by the witness
+	timed     bool // its set-up time has been counted
+	barred    bool // and Policy.barredBy says by what
+	refusedBy stage
 }
 
 // NewPolicy returns the policy for one shard of a node.
@@ -145,8 +156,8 @@ func (p *Policy) Screen(a b2bua.Arrival) *b2bua.Refusal {
 		refusal = shuttingDown
 	case a.Request.Method == parser.INVITE && p.node.Calls() >= p.node.Config().Limits.Calls:
 		refusal = callLimit
-	case a.Request.Method == parser.INVITE && p.cannotCharge():
-		refusal = chargingFull
+	case a.Request.Method == parser.INVITE && p.CannotCharge():
+		refusal = ChargingFull
 	}
 	if refusal != nil && p.Urgent(a) {
 		return nil
@@ -174,6 +185,7 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	c := p.enter(sip)
 	if sip.Wakeup() == b2bua.Arrived {
 		*c = call{}
+		c.wait.arrived = sip.Now().UnixNano()
 	}
 	if c.play != nil {
 		return p.afterAnnouncement(c, req)
@@ -190,12 +202,15 @@ func (p *Policy) Route(sip b2bua.Call, req *parser.Message) *b2bua.Refusal {
 	if sip.Wakeup() == b2bua.Arrived {
 		p.countAttempt(c, req.Method)
 	}
-	refusal := p.prepare(c, req)
+	refusal := c.refuse(stageSession, p.prepare(c, req))
+	if p.witness != nil && !c.wait.parked {
+		p.offer(c, req, c.pbx, refusal)
+	}
 	if refusal == nil && !c.wait.parked {
 		p.beginCharging(c, req)
 		refusal = p.conclude(c, req, p.chargedAttempt(c, req))
 	}
-	if refusal == nil && req.Method == parser.INVITE && !c.counted {
+	if refusal == nil && req.Method == parser.INVITE && !c.counted && !p.rehearsal {
 		c.counted = true
 		p.node.CallBegan()
 	}
@@ -231,6 +246,9 @@ func (p *Policy) Cross(sip b2bua.Call, crossing b2bua.Crossing) *b2bua.Refusal {
 	m.Remove(parser.HeaderPProfileKey)
 	if crossing.Setup && m.Method == parser.INVITE && m.Status.Success() {
 		p.sheet.Inc(callsAnswered[c.arrivedAs()])
+	}
+	if crossing.Setup && !c.timed {
+		p.timeSetup(c, m)
 	}
 	p.chargeBefore(c, crossing)
 	if c.pbx == nil {
@@ -274,6 +292,9 @@ func (p *Policy) Failed(sip b2bua.Call, failure b2bua.Failure) *b2bua.Refusal {
 		req := sip.Redial()
 		return p.conclude(c, req, p.chargedDiversion(c, req))
 	}
+	if c.watched {
+		p.witnessNoDiversion(c)
+	}
 	return nil
 }
 
@@ -283,6 +304,10 @@ func (p *Policy) Ended(sip b2bua.Call, why b2bua.Ending) {
 	why = c.endAnnouncement(why)
 	if sip.Method() == parser.INVITE {
 		p.sheet.Inc(callsEnded[why])
+		p.reportFailure(c, why)
+	}
+	if c.watched {
+		p.unwatch(c)
 	}
 	p.endCharging(c, why)
 	p.release(c)

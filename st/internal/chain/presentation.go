@@ -28,7 +28,8 @@ func byOutcome(service string, own ...presentation.Outcome) (counters [presentat
 
 type identityScratch struct {
 	presentation.Editor
-	local []byte // a number as the PBX would dial it
+	local   []byte               // a number as the PBX would dial it
+	outcome presentation.Outcome // of the latest initial request
 }
 
 type identityState struct {
@@ -45,7 +46,7 @@ func (c *call) path(req *parser.Message) presentation.Path {
 // restrictCaller applies OIR, which an emergency call does not have, and readies TIP.
 func (p *Policy) restrictCaller(c *call, req *parser.Message) *b2bua.Refusal {
 	settings, state := &c.config.Identity, &c.identity
-	if !settings.Enabled || c.pbx == nil {
+	if p.identity.outcome = presentation.NotInvoked; !settings.Enabled || c.pbx == nil {
 		return nil
 	}
 	state.view = c.pbx.Presentation.ViewOfCallee(c.path(req))
@@ -53,6 +54,7 @@ func (p *Policy) restrictCaller(c *call, req *parser.Message) *b2bua.Refusal {
 		return nil
 	}
 	if outcome := p.identity.RestrictCaller(req, c.pbx.Presentation, &state.own); outcome != presentation.NotInvoked {
+		p.identity.outcome = outcome
 		p.count(c, oirCounters[outcome])
 	}
 	if settings.ScreenFrom && !c.transparent() {
@@ -67,12 +69,13 @@ func (p *Policy) restrictCaller(c *call, req *parser.Message) *b2bua.Refusal {
 // presentCaller applies OIP.
 func (p *Policy) presentCaller(c *call, req *parser.Message) *b2bua.Refusal {
 	settings, view := &c.config.Identity, &c.identity.view
-	if !settings.Enabled {
+	if p.identity.outcome = presentation.NotInvoked; !settings.Enabled {
 		return nil
 	}
 	*view = c.pbx.Presentation.ViewOfCaller(c.path(req))
 	p.identity.Callers = p.callers(c)
 	outcome, named := p.identity.PresentCaller(req, settings, view)
+	p.identity.outcome = outcome
 	p.count(c, oipCounters[outcome])
 	if settings.DenormalizeFrom && named && !c.transparent() {
 		p.denormalizeFrom(c, req)

@@ -85,7 +85,11 @@ func (p *Policy) guardRoute(c *call, failure b2bua.Failure) (redial bool) {
 	}
 	p.sheet.Inc(routeGuards)
 	route.StartGuard(c.route, p.current.Now(), routing.ErrorGuard)
-	return routing.Reselect && route.Remains(c.pbx.Routes, c.tried|route.Unregistered(c.pbx, p.current.Now()))
+	redial = routing.Reselect && route.Remains(c.pbx.Routes, c.tried|route.Unregistered(c.pbx, p.current.Now()))
+	if c.watched {
+		p.witnessGuard(c, redial)
+	}
+	return redial
 }
 
 func (c *call) isRouteError(failure b2bua.Failure) bool {

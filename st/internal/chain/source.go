@@ -55,7 +55,7 @@ const (
 
 // waitState is all that a call keeps from one time that it is routed to the next.
 type waitState struct {
-	arrived   int64 // in Unix nanoseconds; set when the call is first parked
+	arrived   int64 // in Unix nanoseconds; 0 for a restored call
 	fetched   clue  // those that the source has been asked for
 	recovered bool  // the registrar has been asked
 	parked    bool
@@ -95,7 +95,7 @@ func (p *Policy) fetch(c *call, where clue, identity *parser.URI) bool {
 	if c.emergency {
 		patience = min(patience, emergencyPatience)
 	}
-	patience -= p.current.Now().Sub(p.arrival(c))
+	patience -= p.current.Now().Sub(c.arrival())
 	if c.wait.fetched&where != 0 || patience <= 0 {
 		return false
 	}
@@ -105,17 +105,13 @@ func (p *Policy) fetch(c *call, where clue, identity *parser.URI) bool {
 
 // park makes the call wait, if enqueue can find somebody to wake it.
 func (p *Policy) park(c *call, limit time.Duration, enqueue func(park.Waiter) bool) bool {
-	c.wait.arrived = p.arrival(c).UnixNano()
 	if c.wait.parked = enqueue(park.Waiter{Shard: p.shard, Ticket: p.current.Ticket()}); c.wait.parked {
 		p.current.Park(limit)
 	}
 	return c.wait.parked
 }
 
-// arrival returns when the initial request came. It is good in Route.
-func (p *Policy) arrival(c *call) time.Time {
-	if p.current.Wakeup() == b2bua.Arrived {
-		return p.current.Now()
-	}
+// arrival returns when the initial request came.
+func (c *call) arrival() time.Time {
 	return time.Unix(0, c.wait.arrived)
 }

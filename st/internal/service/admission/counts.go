@@ -67,3 +67,6 @@ func (c *Counts) Release(d Direction) { c.word.Add(-d.one()) }
 
 // Active returns the calls in one direction.
 func (c *Counts) Active(d Direction) int { return int(d.in(c.word.Load())) }
+
+// CopyFrom sets the counts to those of another.
+func (c *Counts) CopyFrom(other *Counts) { c.word.Store(other.word.Load()) }

@@ -220,3 +220,13 @@ func (s *Settings) ForDiversion(own string, notifyCaller bool) *Announcement {
 	}
 	return s.byName[own]
 }
+
+// NameOf returns an announcement's name in the catalogue. It is for a call that is being explained or traced.
+func (s *Settings) NameOf(a *Announcement) string {
+	for name, listed := range s.byName {
+		if listed == a {
+			return name
+		}
+	}
+	return ""
+}

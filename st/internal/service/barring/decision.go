@@ -27,6 +27,38 @@ func (d Decision) Category() string {
 // Bars reports whether a check has barred the request. One that cannot be checked is refused without being barred.
 func (d Decision) Bars() bool { return d.Refusal != nil && d.Check != noCheck }
 
+// Clear makes it the decision of no check.
+func (d *Decision) Clear() { *d = Decision{} }
+
+// Rule returns the rule, list entry or category that decided, or else the name of the check.
+func (d Decision) Rule() string {
+	if d.Entry != "" {
+		return d.Entry
+	}
+	return d.Check.String()
+}
+
+// AppendReason appends what decided, for the operator, or nothing if no check had a say.
+func (d Decision) AppendReason(dst []byte) []byte {
+	switch {
+	case d.Check == noCheck:
+		return dst
+	case d.Refusal != nil:
+		dst = append(dst, "barred by "...)
+	default:
+		dst = append(dst, "allowed by "...)
+	}
+	switch {
+	case d.Check == pbxRules:
+		return append(append(dst, "rule "...), d.Entry...)
+	case d.Category() != "":
+		dst = append(append(append(dst, "category "...), d.Entry...), " in "...)
+	case d.Entry != "":
+		dst = append(append(append(dst, "entry "...), d.Entry...), " of "...)
+	}
+	return append(dst, d.Check.String()...)
+}
+
 // Check is one step in the order of precedence.
 type Check uint8
 

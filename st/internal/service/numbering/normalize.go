@@ -67,6 +67,23 @@ func (s *Settings) Normalize(a *Address, from Origin) Outcome {
 	return s.checkGlobal(a)
 }
 
+// Basis returns the name of the plan that [Settings.Normalize] would read an address
+// by, if any, and the number of the rule that it would apply, from 1, or 0.
+func (s *Settings) Basis(a *Address, from Origin) (name string, rule int) {
+	if a.Kind != Number || isGlobal(a.Digits) {
+		return "", 0
+	}
+	var room [number.MaxLen]byte
+	switch plan, _ := s.choose(a, from, room[:0]); {
+	case plan == nil:
+		return "", 0
+	case s.serviceContext(a.Digits, plan) != "":
+		return plan.Name, 0
+	default:
+		return plan.Name, 1 + slices.IndexFunc(plan.Rules, func(r Rule) bool { return r.matches(a.Digits) })
+	}
+}
+
 // Interpret is Normalize for a URI that is only to be looked up in lists, and
 // that nobody will refuse for its form. It makes of a garbled number, or of one
 // with an unknown context, what a lenient gateway would. It reports whether the address is of use.

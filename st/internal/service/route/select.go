@@ -16,6 +16,9 @@ type Set uint64
 // With returns the set with one more route.
 func (s Set) With(index int) Set { return s | 1<<index }
 
+// Has reports whether a route is in the set.
+func (s Set) Has(index int) bool { return s&(1<<index) != 0 }
+
 // All returns the set of all the routes.
 func All(routes []pbx.Route) Set { return math.MaxUint64 >> (pbx.MaxRoutes - len(routes)) }
 
