@@ -1,9 +1,13 @@
 FUZZTIME ?= 60s
 
-.PHONY: build demo test lint interop bench soak fuzz clean
+.PHONY: build dist demo test lint interop bench soak fuzz clean
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/trunkline ./cmd/trunkline
+
+# Archives and Debian packages, in dist/. VERSION=1.2.0 overrides git's.
+dist:
+	cmd/trunkline/packaging/build dist amd64 arm64
 
 demo: build
 	@bin/trunkline demo
@@ -44,4 +48,4 @@ fuzz:
 	done
 
 clean:
-	rm -rf bin
+	rm -rf bin dist

@@ -16,7 +16,8 @@ import (
 	"github.com/trunkline-sip/trunkline/bench/internal/lab"
 )
 
-const debianPackages = "sip-tester kamailio kamailio-tls-modules baresip-core dnsmasq-base tshark freediameterd freediameter-extensions erlang-megaco iproute2 redis-server"
+const debianPackages = "sip-tester kamailio kamailio-tls-modules baresip-core dnsmasq-base tshark freediameterd freediameter-extensions erlang-megaco iproute2 redis-server " +
+	"chromium fonts-dejavu-core sngrep prometheus"
 
 // binaryVariable names a Trunkline binary to test instead of building one.
 const binaryVariable = "INTEROP_TRUNKLINE"

@@ -29,7 +29,7 @@ func serveCommand() *cobra.Command {
 		Long: "Run a node, and log to standard error.\n\n" +
 			"SIGHUP reloads the configuration. SIGINT or SIGTERM refuses new calls, and exits when the last\n" +
 			"has ended or session.drain has passed; in a cluster it saves the calls and exits at once.\n" +
-			"A second signal ends the calls.\n" +
+			"A second signal ends the calls. Under systemd it reports its state to $NOTIFY_SOCKET.\n" +
 			"The API's token is $" + tokenVariable + ", or else one generated into the data directory.\n" +
 			"$" + readTokenVariable + " sets a second token, which can change nothing.",
 		Args: cobra.NoArgs,
@@ -61,12 +61,23 @@ func serve(file string, opts st.Options) error {
 	}
 	stayOn() // there are calls to end now
 	addSpareProcessor()
+	manager := findServiceManager(opts.Logger)
+	manager.ready("Running")
+	stopWatchdog := manager.feedWatchdog(node.Health)
+	defer stopWatchdog()
 	for {
 		select {
 		case <-reloads:
-			_ = node.Reload(file) // it logs the outcome
+			manager.reloading()
+			if node.Reload(file) != nil { // it logs the outcome
+				manager.ready("Running; a reload on SIGHUP failed, and the log says why")
+			} else {
+				manager.ready("Running")
+			}
 		case <-stop.Done():
+			drained := manager.draining(node.Health)
 			node.Drain(force)
+			drained()
 			return cmp.Or(node.Close(), context.Cause(force))
 		}
 	}

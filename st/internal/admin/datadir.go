@@ -28,6 +28,9 @@ const (
 // DataDir is the directory in which a node leaves its token and address for clients.
 type DataDir string
 
+// serviceDir is the StateDirectory of the packaged systemd unit.
+const serviceDir DataDir = "/var/lib/trunkline"
+
 // FindDataDir returns the directory that was chosen, or else the default.
 func FindDataDir(chosen string) (DataDir, error) {
 	if chosen != "" {
@@ -47,7 +50,34 @@ func FindDataDir(chosen string) (DataDir, error) {
 		}
 		home = account.HomeDir
 	}
-	return DataDir(filepath.Join(home, ".local", "state", "trunkline")), nil
+	return underHome(home), nil
+}
+
+func underHome(home string) DataDir {
+	return DataDir(filepath.Join(home, ".local", "state", "trunkline"))
+}
+
+// forClient is where a client looks. Only the account's own default gives way
+// to the service's directory: whoever has pointed at another means that one.
+func (d DataDir) forClient() DataDir {
+	if account, err := user.Current(); err != nil || d != underHome(account.HomeDir) {
+		return d
+	}
+	return d.or(serviceDir)
+}
+
+// or returns service if d has no running node and service has. A service that
+// this user may not look into is chosen only to tell a user with no token why.
+func (d DataDir) or(service DataDir) DataDir {
+	if d.address() != "" {
+		return d
+	}
+	_, err := service.read(addressFile)
+	_, noToken := d.read(tokenFile)
+	if err == nil || errors.Is(err, fs.ErrPermission) && noToken != nil {
+		return service
+	}
+	return d
 }
 
 // Create makes the directory if need be.
@@ -62,8 +92,18 @@ func unwritable(err error) error {
 
 func (d DataDir) path(name string) string { return filepath.Join(string(d), name) }
 
-// Token returns the token in the directory.
+// Token returns the token for a client. Like Address and Certificate, it turns
+// from a default directory in which no node runs to that of the system's service.
 func (d DataDir) Token() (string, error) {
+	dir := d.forClient()
+	token, err := dir.token()
+	if dir == serviceDir && errors.Is(err, fs.ErrPermission) {
+		return "", fmt.Errorf("%w; for the system's service, run the command with sudo", err)
+	}
+	return token, err
+}
+
+func (d DataDir) token() (string, error) {
 	text, err := d.read(tokenFile)
 	if err != nil {
 		return "", err
@@ -75,16 +115,16 @@ func (d DataDir) Token() (string, error) {
 	return token, nil
 }
 
-// EnsureToken is Token, after generating one if there is none.
+// EnsureToken returns the directory's own token, after generating one if there is none.
 func (d DataDir) EnsureToken() (string, error) {
-	if token, err := d.Token(); !errors.Is(err, fs.ErrNotExist) {
+	if token, err := d.token(); !errors.Is(err, fs.ErrNotExist) {
 		return token, err
 	}
 	// A link, unlike a rename, leaves alone the token of a node that came first.
 	if err := d.write(tokenFile, rand.Text(), os.Link); err != nil && !errors.Is(err, fs.ErrExist) {
 		return "", unwritable(err)
 	}
-	return d.Token()
+	return d.token()
 }
 
 // CleanToken returns a token without the space around it, if a header can carry it.
@@ -119,13 +159,15 @@ func (d DataDir) RecordAddress(addr netip.AddrPort) error {
 
 // ForgetAddress undoes RecordAddress, unless another node has recorded its own since.
 func (d DataDir) ForgetAddress(addr netip.AddrPort) {
-	if d.Address() == Reachable(addr).String() {
+	if d.address() == Reachable(addr).String() {
 		os.Remove(d.path(addressFile))
 	}
 }
 
 // Address returns the address that was recorded, or "".
-func (d DataDir) Address() string {
+func (d DataDir) Address() string { return d.forClient().address() }
+
+func (d DataDir) address() string {
 	if d == "" {
 		return ""
 	}
@@ -150,7 +192,7 @@ func (d DataDir) Certificate() []byte {
 	if d == "" {
 		return nil
 	}
-	text, _ := d.read(certificateFile)
+	text, _ := d.forClient().read(certificateFile)
 	if block, _ := pem.Decode([]byte(text)); block != nil {
 		return block.Bytes
 	}
