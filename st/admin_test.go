@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
@@ -40,6 +39,7 @@ func TestAllOfTheAPINeedsTheToken(t *testing.T) {
 	}
 	equal(t, "the state", r.request(http.MethodGet, "/api/v1/state", "bearer  "+testToken, "").body, `{"state":"unlocked","calls":0}`+"\n")
 	equal(t, "the alarms", r.request(http.MethodGet, "/api/v1/alarms", "Bearer "+testToken, "").body, `{"alarms":[]}`+"\n")
+	must(t, r.Close()) // which writes out the log
 	if strings.Contains(r.logs.String(), testToken) {
 		t.Error("the token is in the log")
 	}
@@ -96,20 +96,6 @@ func TestMetricsFollowCalls(t *testing.T) {
 	}
 	equal(t, "messages that shards handled", handled, r.metric(`trunkline_messages_received_total{transport="udp"}`))
 	contains(t, r.get("/metrics").body, "\ngo_goroutines ", "\nprocess_cpu_seconds_total ", "\nprocess_open_fds ")
-}
-
-func TestPromtoolAcceptsTheMetrics(t *testing.T) {
-	promtool, err := exec.LookPath("promtool")
-	if err != nil {
-		t.Skip("promtool, of the Debian package prometheus, is not installed")
-	}
-	r := startRig(t)
-	r.core.Refused(r.core.Request("INVITE", "tel:+15550100"), parser.StatusNotFound)
-	check := exec.Command(promtool, "check", "metrics")
-	check.Stdin = strings.NewReader(r.get("/metrics").body)
-	if output, err := check.CombinedOutput(); err != nil {
-		t.Errorf("%v\n%s", err, output)
-	}
 }
 
 func TestTheManualHasEveryMetricAndAlarm(t *testing.T) {

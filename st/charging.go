@@ -26,11 +26,11 @@ type rise struct {
 	at    time.Time
 }
 
-func (r *rise) isRecent(count uint64) bool {
+func (r *rise) isWithin(span time.Duration, count uint64, now time.Time) bool {
 	if count > r.count {
-		r.count, r.at = count, time.Now()
+		r.count, r.at = count, now
 	}
-	return count > 0 && time.Since(r.at) < lossAlarmTime
+	return count > 0 && now.Sub(r.at) < span
 }
 
 // openDiameter makes the one identity that Sh and Rf share, if either is in use. It connects to nothing yet.
@@ -92,6 +92,9 @@ func (r *recording) review(alarms *alarm.Board) {
 	lost, rejected, rejection := status.Overruns.Calls+status.Overruns.Captures, uint64(0), ""
 	for _, d := range status.Destinations {
 		lost, rejected = lost+d.Lost, rejected+d.Rejected
+		if d.Name == recorder.CDF {
+			reviewPeers(alarms, alarm.CDFPeerDown, d.Peers)
+		}
 		if d.Unavailable != nil {
 			kind := map[string]alarm.Kind{recorder.CDF: alarm.CDFUnavailable, recorder.DetailsServer: alarm.DetailsServerUnavailable}[d.Name]
 			raised[kind] = fmt.Sprintf("%d records wait on disk: %v", d.Waiting, d.Unavailable)
@@ -103,10 +106,10 @@ func (r *recording) review(alarms *alarm.Board) {
 			rejection += fmt.Sprintf("; the last for %s got %s, and is in %s", d.Name, d.Rejection, d.RejectedDir)
 		}
 	}
-	if r.lost.isRecent(lost) {
+	if r.lost.isWithin(lossAlarmTime, lost, time.Now()) {
 		raised[alarm.RecordsLost] = fmt.Sprintf("%d records have been lost since the start; the metrics say where", lost)
 	}
-	if r.rejected.isRecent(rejected) {
+	if r.rejected.isWithin(lossAlarmTime, rejected, time.Now()) {
 		raised[alarm.RecordsRejected] = fmt.Sprintf("%d records have been rejected since the start%s", rejected, rejection)
 	}
 	for _, kind := range []alarm.Kind{alarm.CDFUnavailable, alarm.DetailsServerUnavailable, alarm.SpoolFull, alarm.RecordsLost, alarm.RecordsRejected} {

@@ -48,12 +48,16 @@ func (n *Node) logState() {
 func (n *Node) watch(ctx context.Context) {
 	ticker := time.NewTicker(reviewInterval)
 	defer ticker.Stop()
+	surveys := time.NewTicker(surveyInterval)
+	defer surveys.Stop()
 	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-ticker.C:
 			n.review()
+		case <-surveys.C:
+			n.survey(time.Now())
 		}
 	}
 }
@@ -66,6 +70,7 @@ func (n *Node) review() {
 	n.logState()
 	n.profiles.review(n.alarms)
 	n.hss.review(n.alarms)
+	reviewPeers(n.alarms, alarm.HSSPeerDown, n.hss.status().Peers)
 	n.records.review(n.alarms)
 	n.reviewCluster()
 	if n.state.Config().PBXs != n.probed { // once for any number of changes, since the prober walks every PBX

@@ -92,6 +92,7 @@ func TestNoLicenceKeepsANodeLocked(t *testing.T) {
 	r.reload()
 	equal(t, "alarms", r.alarmIDs(), "")
 	r.askState("unlocked", "unlocked")
+	r.awaitLog("configuration reloaded")
 	equal(t, "times raised", strings.Count(r.logs.String(), `"alarm raised" alarm=licence_invalid`), 1)
 	equal(t, "times cleared", strings.Count(r.logs.String(), `"alarm cleared" alarm=licence_invalid`), 1)
 }

@@ -245,7 +245,8 @@ func TestHSSABadDocument(t *testing.T) {
 	equal(t, "refused notifications", r.sim.Counts().NotifyFailed, 1)
 	r.reaches(r.pbx, acmeNumber)
 	equal(t, "alarms", r.alarmIDs(), "hss_document_invalid")
-	contains(t, r.logs.String(), "identity="+acmeMain, "main_number", "earlier_version_in_service=true")
+	r.awaitLog("earlier_version_in_service=true")
+	contains(t, r.logs.String(), "identity="+acmeMain, "main_number")
 
 	r.restart(r.edits...)
 	r.refuses(acmeNumber, parser.StatusServerInternalError)
@@ -438,6 +439,8 @@ func TestHSSSecondaryPeer(t *testing.T) {
 	r.sim.Stop()
 	r.reaches(r.spare, globexNumber)
 	await(t, "the subscription to move", func() bool { return second.Subscribers(acmeMain, serviceData) == 1 })
+	r.awaitAlarms("hss_peer_down")
+	must(t, r.sim.Restart())
 	r.awaitAlarms("")
 }
 

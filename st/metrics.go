@@ -2,6 +2,7 @@ package st
 
 import (
 	"maps"
+	"runtime"
 	"slices"
 	"strconv"
 	"strings"
@@ -35,6 +36,9 @@ func (n *Node) stateMetrics(page *admin.Page) {
 	page.Gauge("trunkline_licensed_calls", "Calls at once that the licence is for.").Set(uint64(n.state.Config().Licence.Calls))
 	page.Counter("trunkline_panics_total", "Panics in a service, each of which failed one call.").Set(n.panics.count.Load())
 
+	page.Counter("trunkline_log_dropped_total", "Lines of the log that were lost, as it was not read in time.").Set(n.monitor.log.Dropped())
+	page.Gauge("trunkline_build_info", "1, with the version of the program and of Go.").SetInfo(map[string]string{"version": Version(), "goversion": runtime.Version()})
+
 	current := n.state.Administrative()
 	states := page.Gauge("trunkline_administrative_state", "1 for the state that the node is in.")
 	for _, s := range []state.Administrative{state.Locked, state.Unlocked, state.ShuttingDown} {
@@ -56,6 +60,7 @@ func (n *Node) routeMetrics(page *admin.Page) {
 	}
 	page.Gauge("trunkline_pbxs", "PBXs in service.").Set(uint64(pbxs.Len()))
 	page.Gauge("trunkline_routes_guarded", "Routes in error guard.").Set(guarded)
+	page.Gauge("trunkline_pbxs_without_route", "PBXs whose every route is blocked, in error guard or deregistered.").Set(n.monitor.routeless.Load())
 	page.Counter("trunkline_probes_total", "OPTIONS probes that have ended.").SetEach("result", n.prober.Results())
 }
 
@@ -75,7 +80,10 @@ func (n *Node) transportMetrics(page *admin.Page) {
 
 func (n *Node) shardMetrics(page *admin.Page) error {
 	var transactions uint64
-	refused, dropped, sheet := map[string]uint64{}, map[string]uint64{}, tally.NewSheet()
+	// Prometheus misses the first rise of a series that did not start at 0.
+	refused := map[string]uint64{causeOverloaded: 0, "call_limit": 0, "untrusted_source": 0}
+	dropped := map[string]uint64{"malformed": 0, "untrusted_source": 0}
+	sheet := tally.NewSheet()
 	received := make([]uint64, len(n.shards))
 	err := n.onShards(func(s *shard) {
 		transactions += uint64(s.Usage().Transactions)

@@ -30,7 +30,8 @@ func TestProbesStartAndEndTheGuard(t *testing.T) {
 	}
 	equal(t, "good probes", r.metric(`trunkline_probes_total{result="alive"}`), 3)
 	equal(t, "bad probes", r.metric(`trunkline_probes_total{result="error_code"}`), 3)
-	contains(t, r.logs.String(), `in error guard" pbx=acme route=main`, `back in use" pbx=acme route=main`)
+	r.awaitLog(`in error guard" pbx=acme route=main`)
+	r.awaitLog(`back in use" pbx=acme route=main`)
 }
 
 func TestASilentRouteIsGuardedAndHasOneProbe(t *testing.T) {

@@ -49,7 +49,8 @@ func TestAFaultyReloadChangesNothing(t *testing.T) {
 	if r.Reload(r.configure("calls: 100", "calls: 7", "$PBX", "$SPARE", "numbers:", "numbrs:", "start:", "begin:")) == nil {
 		t.Fatal("the reload passed")
 	}
-	contains(t, r.logs.String(), "node.yaml:2: ", "acme.yaml:4: ", "reload failed")
+	r.awaitLog("reload failed")
+	contains(t, r.logs.String(), "node.yaml:2: ", "acme.yaml:4: ")
 	equal(t, "the licence", r.metric("trunkline_licensed_calls"), 100)
 	r.call(r.pbx).HangUp()
 }

@@ -67,6 +67,15 @@ func (f *Family) SetFor(label, text string, value uint64) {
 	f.add(fmt.Sprintf("%s{%s=%q}", f.name, label, text), value)
 }
 
+// SetInfo gives the value 1 to a metric whose labels are what it has to say.
+func (f *Family) SetInfo(labels map[string]string) {
+	var pairs []string
+	for _, label := range slices.Sorted(maps.Keys(labels)) {
+		pairs = append(pairs, fmt.Sprintf("%s=%q", label, labels[label]))
+	}
+	f.add(f.name+"{"+strings.Join(pairs, ",")+"}", 1)
+}
+
 // SetEach adds a series for each key.
 func (f *Family) SetEach(label string, values map[string]uint64) {
 	for _, text := range slices.Sorted(maps.Keys(values)) {

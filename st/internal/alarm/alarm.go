@@ -33,11 +33,15 @@ var (
 	LicenceExceeded = declare("licence_exceeded", Major)
 	PBXInvalid      = declare("pbx_invalid", Major)
 	AuditFailed     = declare("audit_failed", Major)
+	Overload        = declare("overload", Major)
+	PBXNoRoute      = declare("pbx_no_route", Major)
 
 	HSSUnavailable     = declare("hss_unavailable", Major)
 	HSSDocumentInvalid = declare("hss_document_invalid", Major)
+	HSSPeerDown        = declare("hss_peer_down", Major)
 
 	CDFUnavailable           = declare("cdf_unavailable", Major)
+	CDFPeerDown              = declare("cdf_peer_down", Major)
 	DetailsServerUnavailable = declare("details_server_unavailable", Major)
 	SpoolFull                = declare("spool_full", Critical)
 	RecordsLost              = declare("records_lost", Major)
