@@ -16,8 +16,15 @@ import (
 type Config struct{ node *config.Node }
 
 // LoadConfig reads the node file at path and the files that it names. Its
-// error lists every fault, one on each line, as file:line: cause.
-func LoadConfig(path string) (*Config, error) { return wrapConfig(config.Load(path)) }
+// error lists every fault, one on each line, as file:line: cause. A node that
+// is started from it reads the same file again when its API is asked to reload.
+func LoadConfig(path string) (*Config, error) {
+	node, err := config.Load(path)
+	if err == nil {
+		rememberFile(node, path)
+	}
+	return wrapConfig(node, err)
+}
 
 // LoadConfigFS is [LoadConfig] for files in fsys.
 func LoadConfigFS(fsys fs.FS, path string) (*Config, error) {

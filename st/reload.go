@@ -1,12 +1,14 @@
 package st
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
 	"strings"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/audit"
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
@@ -17,6 +19,12 @@ import (
 // node, and logs the outcome. After an error nothing has changed. Calls in
 // progress keep the configuration that they began with.
 func (n *Node) Reload(path string) error {
+	_, err := n.reloadFrom(store.WithActor(context.Background(), "node"), path)
+	return err
+}
+
+// reloadFrom is Reload for the actor in ctx.
+func (n *Node) reloadFrom(ctx context.Context, path string) (admin.Reloaded, error) {
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	before := n.state.Config()
@@ -29,16 +37,40 @@ func (n *Node) Reload(path string) error {
 			n.log.Error("configuration error", "error", strings.TrimSpace(fault))
 		}
 		n.log.Error("reload failed; the node keeps its configuration")
-		return err
+		return admin.Reloaded{}, err
 	}
-	if keys := config.NeedRestart(n.started, cfg.node); len(keys) > 0 {
-		n.log.Warn("some changes take effect only at a restart", "keys", keys)
+	after := n.state.Config()
+	done := admin.Reloaded{
+		PBXs: after.PBXs.Len(), Changed: yamlfile.Changed(before, after),
+		NeedsRestart: config.NeedRestart(n.started, cfg.node), Warnings: (&Config{node: after}).Warnings(),
 	}
-	n.auditReload(before)
+	done.AddedPBXs, done.ChangedPBXs, done.RemovedPBXs = comparePBXs(before.Written, after.Written)
+	if len(done.NeedsRestart) > 0 {
+		n.log.Warn("some changes take effect only at a restart", "keys", done.NeedsRestart)
+	}
+	n.auditReload(ctx, done.Changed)
 	n.logWarnings()
 	n.review()
-	n.log.Info("configuration reloaded", "pbxs", n.state.Config().PBXs.Len())
-	return nil
+	n.log.Info("configuration reloaded", "pbxs", done.PBXs, "changed", done.Changed)
+	return done, nil
+}
+
+// comparePBXs takes lists in the order of their ids.
+func comparePBXs(before, after []config.WrittenPBX) (added, changed, removed []string) {
+	for len(before)+len(after) > 0 {
+		switch {
+		case len(after) == 0 || len(before) > 0 && before[0].ID < after[0].ID:
+			removed, before = append(removed, before[0].ID), before[1:]
+		case len(before) == 0 || after[0].ID < before[0].ID:
+			added, after = append(added, after[0].ID), after[1:]
+		default:
+			if !bytes.Equal(before[0].JSON, after[0].JSON) {
+				changed = append(changed, after[0].ID)
+			}
+			before, after = before[1:], after[1:]
+		}
+	}
+	return added, changed, removed
 }
 
 func (n *Node) takeUp(loaded *config.Node) error {
@@ -69,7 +101,7 @@ func withReloadable(current, loaded *config.Node) *config.Node {
 	next.Domain, next.Start, next.Licence = loaded.Domain, loaded.Start, loaded.Licence
 	next.SIP.TrustedPeers, next.SIP.TLS = loaded.SIP.TrustedPeers, loaded.SIP.TLS
 	next.Routing, next.Services = loaded.Routing, loaded.Services
-	next.Session.Drain = loaded.Session.Drain
+	next.Session.Drain, next.Trace = loaded.Session.Drain, loaded.Trace
 	next.Announcements.Server = current.Announcements.Server
 	if loaded.Profiles.Source == current.Profiles.Source {
 		next.Profiles, next.PBXs, next.Written = loaded.Profiles, loaded.PBXs, loaded.Written
@@ -81,10 +113,10 @@ func withReloadable(current, loaded *config.Node) *config.Node {
 }
 
 // auditReload names the keys that changed. Their values are in the files.
-func (n *Node) auditReload(before *config.Node) {
+func (n *Node) auditReload(ctx context.Context, keys []string) {
 	entry := audit.Entry{Action: audit.Reload}
-	for _, key := range yamlfile.Changed(before, n.state.Config()) {
+	for _, key := range keys {
 		entry.Changes = append(entry.Changes, audit.Difference{Field: key})
 	}
-	_ = n.profiles.audit.Record(store.WithActor(context.Background(), "node"), entry) // a failure raises an alarm
+	_ = n.profiles.audit.Record(ctx, entry) // a failure raises an alarm
 }

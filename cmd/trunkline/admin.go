@@ -47,6 +47,7 @@ func stateCommand() *cobra.Command {
 			"  locked         end every call, and refuse new ones\n" +
 			"  unlocked       take calls\n" +
 			"  shutting_down  refuse new calls, and lock when the last one ends" + findingHelp,
+		Example:   "  trunkline state\n  trunkline state shutting_down",
 		ValidArgs: states,
 		Args: cobra.MatchAll(cobra.MaximumNArgs(1), func(_ *cobra.Command, args []string) error {
 			if len(args) == 1 && !slices.Contains(states, args[0]) {

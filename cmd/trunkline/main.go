@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"runtime/debug"
 
 	"github.com/spf13/cobra"
 
@@ -15,10 +14,12 @@ import (
 
 // The exit codes, besides 0.
 const (
-	exitFailed      = 1
-	exitUsage       = 2
-	exitUnreachable = 3
-	exitSignalled   = 128 // plus the signal's number
+	exitFailed         = 1
+	exitUsage          = 2
+	exitUnreachable    = 3
+	exitNotInService   = 4
+	exitNeedsAttention = 5
+	exitSignalled      = 128 // plus the signal's number
 )
 
 const tokenVariable = "TRUNKLINE_ADMIN_TOKEN"
@@ -44,17 +45,28 @@ func rootCommand() *cobra.Command {
 		Short: "A SIP Trunking application server",
 		Long: "Trunkline is a SIP Trunking application server: it connects PBXs to a carrier's network.\n" +
 			`To see it carry calls, with nothing to set up, run "trunkline demo".`,
+		Example: "  trunkline serve --config node.yaml\n  trunkline status\n  trunkline calls failed\n" +
+			"  trunkline explain --from +441234567890 --to +4687190123\n  trunkline trace --pbx acme",
+		Version:       st.Version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
-	if build, ok := debug.ReadBuildInfo(); ok {
-		root.Version = build.Main.Version
-	}
-	root.AddCommand(
-		demoCommand(), initCommand(), checkCommand(), serveCommand(),
-		statusCommand(), stateCommand(), alarmsCommand(), reloadCommand(), callsCommand(), routesCommand(),
-		explainCommand(), traceCommand(), pbxCommand(), recordsCommand(), versionCommand())
+	root.SetVersionTemplate(versionLine())
+	addGroup(root, "Get started", demoCommand(), initCommand(), checkCommand(), serveCommand())
+	addGroup(root, "Watch and steer a node", statusCommand(), stateCommand(), alarmsCommand(), reloadCommand(), callsCommand(), routesCommand())
+	addGroup(root, "Find out what happens to a call", explainCommand(), traceCommand(), recordsCommand())
+	addGroup(root, "Provision", pbxCommand())
+	root.AddCommand(versionCommand())
+	addCompletions(root)
 	return root
+}
+
+func addGroup(root *cobra.Command, purpose string, commands ...*cobra.Command) {
+	root.AddGroup(&cobra.Group{ID: purpose, Title: purpose + ":"})
+	for _, command := range commands {
+		command.GroupID = purpose
+		root.AddCommand(command)
+	}
 }
 
 // action marks a command's errors as failures.
@@ -83,8 +95,13 @@ func report(command *cobra.Command, err error) int {
 	if by, ok := errors.AsType[signalled](err); ok {
 		return exitSignalled + int(by)
 	}
-	if errors.Is(err, st.ErrUnreachable) {
+	switch {
+	case errors.Is(err, st.ErrUnreachable):
 		return exitUnreachable
+	case errors.Is(err, st.ErrNotInService):
+		return exitNotInService
+	case errors.Is(err, st.ErrNeedsAttention):
+		return exitNeedsAttention
 	}
 	return exitFailed
 }

@@ -63,6 +63,7 @@ type api struct {
 	authenticate Authenticator
 	mux          *http.ServeMux
 	quota        Quota
+	terms        termsCache
 	importing    sync.Mutex // one large body in memory at a time
 }
 
