@@ -25,6 +25,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/probe"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
+	"github.com/trunkline-sip/trunkline/st/internal/trace"
 	"github.com/trunkline-sip/trunkline/transport"
 )
 
@@ -61,6 +62,7 @@ type Node struct {
 	registrar registrarWorker
 	announcer announcer
 	admin     *admin.Server
+	tracer    *trace.Tracer
 	history   history
 	monitor   *monitor
 
@@ -114,12 +116,15 @@ func Start(cfg *Config, opts Options) (_ *Node, failure error) {
 	}
 	n.registrar = n.newRegistrar()
 	n.openCluster()
+	n.tracer = trace.New(n.state.Config, log)
 	if n.sip, err = transport.Listen(n.transportConfig(), n.newShard); err != nil {
 		return nil, errors.Join(withBindAdvice(err, "sip.listen"), n.closePeers(), n.profiles.close())
 	}
+	n.tracer.Start(n.sip)
 	n.prober = probe.New(n.state, n.sendProbe, log)
 	n.logged, n.probed = n.state.Administrative(), n.state.Config().PBXs
 	if err := n.openAdmin(listener); err != nil {
+		n.tracer.Close()
 		return nil, errors.Join(err, n.sip.Close(), n.closePeers(), n.profiles.close())
 	}
 	n.logStart()
@@ -189,7 +194,7 @@ func (n *Node) openAdmin(listener admin.Options) (err error) {
 		SetState: n.setState,
 		Health:   func() error { return n.onShards(func(*shard) {}) },
 		Alarms:   func() []alarm.Alarm { n.review(); return n.alarms.Active() },
-		Metrics:  n.collectMetrics,
+		Metrics:  func(page *admin.Page) error { n.traceMetrics(page); return n.collectMetrics(page) },
 		PBXs:     n.profiles.audited,
 		Tokens:   n.profiles.db,
 		Audit:    n.profiles.audit,
@@ -262,6 +267,7 @@ func (n *Node) release() error {
 	n.clearBeforeStop()
 	n.cluster.Close()
 	n.announcer.stop()
+	n.tracer.Close()
 	n.dataDir.ForgetAddress(n.admin.Addr())
 	n.admin.Close()
 	err := errors.Join(n.sip.Close(), n.closePeers(), n.profiles.close())

@@ -6,6 +6,7 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/trace"
 	"github.com/trunkline-sip/trunkline/transport"
 )
 
@@ -14,8 +15,9 @@ type shard struct {
 	*b2bua.Engine
 	loop     *transport.Loop
 	policy   *chain.Policy
+	tap      *trace.Tap
 	received uint64
-	_        [32]byte // fills the cache line, so that no two loops count on the same one
+	_        [24]byte // fills the cache line, so that no two loops count on the same one
 }
 
 func (n *Node) newShard(loop *transport.Loop) transport.Handler {
@@ -25,7 +27,9 @@ func (n *Node) newShard(loop *transport.Loop) transport.Handler {
 	s := &shard{loop: loop, policy: chain.NewPolicy(n.state)}
 	s.policy.Connect(loop.Index(), chain.Workers{Profiles: n.hss.source(), Registrar: n.registrar.Registrar, Player: n.announcer.player})
 	n.records.connect(s.policy)
-	s.Engine = b2bua.NewEngine(settings, loop, s.policy)
+	s.tap = n.tracer.NewTap(loop)
+	s.Engine = b2bua.NewEngine(settings, &tappedLoop{loop, s.tap}, s.policy)
+	s.tap.Attach(s.Engine, s.policy)
 	if n.shards = append(n.shards, s); n.cluster != nil {
 		return n.cluster.NewShard(loop, s, s.Engine, s.policy)
 	}
@@ -34,7 +38,24 @@ func (n *Node) newShard(loop *transport.Loop) transport.Handler {
 
 func (s *shard) Receive(now time.Time, msg []byte, from parser.Flow) {
 	s.received++
+	s.tap.Received(msg, from)
 	s.Engine.Receive(now, msg, from)
+}
+
+func (s *shard) Undelivered(now time.Time, msg []byte, to parser.Flow) {
+	s.tap.Undelivered(msg, to)
+	s.Engine.Undelivered(now, msg, to)
+}
+
+// tappedLoop shows a tap what an engine sends.
+type tappedLoop struct {
+	*transport.Loop
+	tap *trace.Tap
+}
+
+func (l *tappedLoop) Send(msg []byte, to parser.Flow) {
+	l.tap.Sent(msg, to)
+	l.Loop.Send(msg, to)
 }
 
 // onShards runs f on each shard's loop, one after another. A loop that has

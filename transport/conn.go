@@ -67,6 +67,7 @@ type conn struct {
 	fd        int         // -1 once tls has it
 	tls       *tlsConn
 	dialled   bool
+	source    netip.AddrPort // our end, if dialled
 	untrusted bool
 
 	state     connState
@@ -182,7 +183,7 @@ func (l *Loop) dial(to parser.Flow) *conn {
 		l.count.closes[closeConnect].Add(1)
 		return nil
 	}
-	c := &conn{key: keyOf(to), fd: fd, dialled: true, untrusted: untrusted, state: dialling}
+	c := &conn{key: keyOf(to), fd: fd, dialled: true, source: boundAddress(fd), untrusted: untrusted, state: dialling}
 	c.flow = parser.Flow{IP: to.IP, Name: c.key.name, Port: to.Port, ConnPort: to.Port, Local: from.number, Transport: to.Transport}
 	l.register(c)
 	if l.watch(c, unix.EPOLL_CTL_ADD, unix.EPOLLOUT); c.state == closed {

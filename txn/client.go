@@ -135,9 +135,12 @@ func (l *Layer) onProvisional(t *client, status parser.Status) {
 
 // onFailureResponse acknowledges a 300-699 response (RFC 3261 §17.1.1.3).
 func (l *Layer) onFailureResponse(t *client, resp *parser.Message) {
+	recalled := l.keepFailed(t)
 	ack := l.sibling(t, parser.ACK, resp.To.Text, nil)
 	l.store(&t.template, &ack)
-	t.state, t.owner = completed, 0
+	if t.state, t.owner = completed, 0; recalled {
+		l.recalled.ACK = l.appendRequest(l.recalled.ACK, t)
+	}
 	l.resendRequest(t)
 	if t.flow.Transport.Reliable() {
 		l.buryClient(t)
@@ -184,6 +187,7 @@ func (l *Layer) failSoon(t *client, cause Failure) {
 
 func (l *Layer) fail(t *client, cause Failure) {
 	owner := t.owner
+	l.keepFailed(t)
 	l.buryClient(t) // even after a transport error, an earlier copy may have got through
 	if owner != 0 {
 		l.user.Failed(owner, cause)

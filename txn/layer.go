@@ -102,6 +102,9 @@ type Layer struct {
 	sent                         parser.Message
 	nextHop                      parser.URI
 	targets                      [maxTargets]parser.Flow
+
+	recalled Exchange
+	failed   Client // whose messages recalled has
 }
 
 // NewLayer returns a layer with no transactions, at time 0.

@@ -35,6 +35,11 @@ func ReplyFlow(req *parser.Message, from parser.Flow) parser.Flow {
 
 // Reply answers a request and keeps no state (RFC 3261 §8.2.7).
 func (l *Layer) Reply(a *Arrival, r *Response) {
+	l.net.Send(l.AppendReply(l.net.Buffer(), a, r), ReplyFlow(a.Request, a.From))
+}
+
+// AppendReply appends the message that [Layer.Reply] sends.
+func (l *Layer) AppendReply(dst []byte, a *Arrival, r *Response) []byte {
 	l.text = appendEcho(l.text[:0], a.Request, a.From)
 	tag := r.Tag
 	if a.Request.To.Tag != nil {
@@ -42,7 +47,7 @@ func (l *Layer) Reply(a *Arrival, r *Response) {
 	} else if tag == 0 {
 		tag = l.Tag(a)
 	}
-	l.net.Send(r.appendTo(l.net.Buffer(), l.text, tag), ReplyFlow(a.Request, a.From))
+	return r.appendTo(dst, l.text, tag)
 }
 
 // Conclude answers a request other than INVITE with a bare 200. All that stays

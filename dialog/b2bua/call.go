@@ -90,6 +90,7 @@ type call struct {
 	setup    slab.Handle // the initial request's relay, until its final response and any ACK
 	bridges  slab.Handle // the first of a list
 	relays   slab.Handle // likewise
+	server   txn.Server  // of the initial request
 	answer   txn.Client  // the INVITE that was answered, which repeats its ACK
 	request  slab.Text   // the initial request, while another attempt is possible
 	deferred slab.Text   // the same as the policy has edited it: see Call.Defer
@@ -99,6 +100,8 @@ type call struct {
 	lot    uint64
 	source parser.Flow
 	limits Limits
+
+	began txn.Time
 
 	setupEnds, sessionEnds, lengthEnds, lingerEnds txn.Time
 
@@ -175,9 +178,10 @@ func (e *Engine) onCallTimer(c *call) {
 func (e *Engine) end(c *call, why Ending) {
 	c.phase, c.ending = over, why
 	e.timers.Stop(c.self.Index())
-	e.texts.Free(&c.request)
 	e.texts.Free(&c.deferred)
 	e.tellEnded(c)
+	e.texts.Free(&c.request)
+	e.endedBy = nil
 }
 
 // reap forgets a call that is over, once nothing more can happen in it. Every

@@ -24,6 +24,10 @@ type scratch struct {
 	reminded *call // while the policy is being reminded of it
 	absorbed bool  // see Call.Absorb
 
+	endedBy  *Refusal // while a call is being ended with it
+	rebuff   Rebuff
+	recalled []byte
+
 	detailed Refusal // one whose text is detail
 	detail   []byte
 }

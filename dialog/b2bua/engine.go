@@ -76,6 +76,7 @@ type Engine struct {
 	placed  placedCalls
 	mark    refusalMark
 	counts  Counts
+	hooks   Hooks
 	quiet   bool // see Quiesce
 
 	epoch, wall time.Time

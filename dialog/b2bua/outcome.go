@@ -82,6 +82,7 @@ func (e *Engine) onStandaloneSuccess(c *call, r *relay, resp *parser.Message, fr
 // attemptFailed lets the policy try again, or else tells the caller.
 func (e *Engine) attemptFailed(c *call, failure Failure) {
 	r, standard := e.relays.Get(c.setup), failureRefusals[failure.Kind]
+	e.reportAttempt(c, r, failure.Response, standard)
 	e.abandonAttempt(c, r, e.reasonFor(standard))
 
 	c.mayRedial = true
@@ -105,6 +106,7 @@ func (e *Engine) attemptFailed(c *call, failure Failure) {
 	case failure.Response.Status == parser.StatusServiceUnavailable:
 		e.respondOwn(c, r, e.insteadOf503(r, failure.Response))
 		e.closeRelay(c, r)
+		e.endedBy = nextHopUnavailable
 		e.end(c, Refused)
 	case e.askCross(c, Crossing{failure.Response, Callee, true}) == internalError:
 		e.refuseSetup(c, Refused, internalError)
@@ -141,10 +143,11 @@ func (e *Engine) refuseSetup(c *call, why Ending, refusal *Refusal) {
 		why = Panicked
 	}
 	r := e.relays.Get(c.setup)
-	if r.own.open && r.answered {
+	if e.endedBy = refusal; r.own.open && r.answered {
 		e.refuseAnswered(c, r, why, refusal)
 		return
 	}
+	e.reportAttempt(c, r, nil, nil)
 	e.abandonAttempt(c, r, e.reasonFor(refusal))
 	e.respondOwn(c, r, e.refusalResponse(refusal, e.txns.Flow(r.server)))
 	e.closeRelay(c, r)

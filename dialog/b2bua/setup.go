@@ -119,6 +119,7 @@ func (e *Engine) begin(a *txn.Arrival) {
 
 	r := e.serve(c, a, Caller)
 	r.formsDialog, c.setup = formsDialog(req.Method), r.self
+	c.server, c.began = r.server, e.now
 	e.acceptCaller(c, req, tag)
 	e.route(c, r, req)
 	e.reap(c)
@@ -138,6 +139,9 @@ func (e *Engine) dial(c *call, r *relay, req *parser.Message) {
 	}
 	b := e.bridges.Get(c.bridges)
 	opening := e.nameAttempt(c, req)
+	if e.hooks.Dialling != nil {
+		e.hooks.Dialling(Call{e, c}, opening.CallID)
+	}
 	opening.Owner, opening.Secure = dialog.Owner(b.self), dialog.IsSecure(req, c.source)
 	b.dialogs[Callee] = e.dialogs.Open(req, opening)
 	r.bridge, r.outSeq = b.self, opening.Seq

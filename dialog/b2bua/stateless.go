@@ -26,6 +26,10 @@ func newRefusalMark(mint *txn.Mint) refusalMark {
 func (e *Engine) refuseStatelessly(a *txn.Arrival, refusal *Refusal) {
 	resp := e.refusalResponse(refusal, a.From)
 	resp.Tag = e.mark.bits | e.txns.Tag(a)>>(64-4*ownDigits)
+	if e.hooks.Rebuffing != nil {
+		e.rebuff = Rebuff{Request: a.Request, From: a.From, Refusal: refusal, At: e.wall, e: e}
+		e.hooks.Rebuffing(&e.rebuff)
+	}
 	e.txns.Reply(a, resp)
 }
 

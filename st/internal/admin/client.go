@@ -105,6 +105,16 @@ func (c *Client) send(ctx context.Context, r request, result any) (http.Header, 
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
+	resp, err := c.open(ctx, r)
+	if err != nil {
+		return nil, err
+	}
+	defer resp.Body.Close()
+	return resp.Header, c.read(resp, result)
+}
+
+// open returns a response of any status, whose body is yet to be read.
+func (c *Client) open(ctx context.Context, r request) (*http.Response, error) {
 	req, err := c.newRequest(ctx, r)
 	if err != nil {
 		return nil, err
@@ -117,8 +127,7 @@ func (c *Client) send(ctx context.Context, r request, result any) (http.Header, 
 		return nil, fmt.Errorf("%w at %s: %w; start it, or say where it is with --admin, --config or --data-dir",
 			ErrUnreachable, c.base.Host, rootCause(err))
 	}
-	defer resp.Body.Close()
-	return resp.Header, c.read(resp, result)
+	return resp, nil
 }
 
 func (c *Client) read(resp *http.Response, result any) error {

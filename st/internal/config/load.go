@@ -43,6 +43,7 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 		n.checkHSS(doc)
 		n.checkCharging(doc)
 		n.checkMCID(doc)
+		n.Trace.HEP.check(doc)
 		n.Cluster.load(f, doc)
 		n.Cluster.hideSplitPassword(doc)
 		n.Admin.TLS.Pair = f.keyPair(doc, "admin.tls", n.Admin.TLS.Certificate, n.Admin.TLS.Key)

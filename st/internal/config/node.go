@@ -31,6 +31,7 @@ type Node struct {
 	MCID     MCID     `yaml:"mcid"`
 	Routing  Routing  `yaml:"routing"`
 	Cluster  Cluster  `yaml:"cluster"`
+	Trace    Trace    `yaml:"trace"`
 	pbx.Services
 
 	// PBXs holds the compiled profiles. Unless they are in files, it is empty until their store fills it.

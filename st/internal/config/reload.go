@@ -15,6 +15,7 @@ var reloadable = []string{
 	"feature_tags", "admission", "carrier_select", "barring", "diversion", "identity", "private_networks",
 	"announcements",
 	"advice_of_charge",
+	"trace",
 }
 
 // NeedRestart returns the keys that differ between the configuration that a
