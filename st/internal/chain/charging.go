@@ -11,8 +11,8 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/service/presentation"
 )
 
-// ChargingFull refuses a call for whose records there is no room.
-var ChargingFull = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "charging_full", Text: "Node cannot keep charging records"}
+// chargingFull refuses a call for whose records there is no room.
+var chargingFull = &b2bua.Refusal{Status: parser.StatusServiceUnavailable, Cause: "charging_full", Text: "Node cannot keep charging records"}
 
 // UseTap gives the policy its way to records, for charging and MCID. Call it before the first message.
 func (p *Policy) UseTap(tap *charging.Tap) {
@@ -26,7 +26,7 @@ type recordSettings struct {
 	charges, refuses bool
 }
 
-// CannotCharge reports whether calls get [ChargingFull].
+// CannotCharge reports whether calls are refused for want of room for their records.
 func (p *Policy) CannotCharge() bool { return p.records.refuses && p.records.tap.Full() }
 
 func privacyMarks(req *parser.Message) charging.Marks {

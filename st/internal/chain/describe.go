@@ -69,7 +69,7 @@ func (p *Policy) describeService(c *call, req *parser.Message, s stage, refusal 
 	case stageNormalization:
 		p.describeNormalization(w, c, req, refusal, changed)
 	case stageCarrierCode, stageCarrier:
-		describeCarrier(w, c, s, refusal)
+		describeCarrier(w, c, s, refusal, changed)
 	case stageRate:
 		if limit := c.pbx.CallsPerSecond; limit != 0 && req.Method == parser.INVITE {
 			w.say(choose(refusal == nil, "within", "over"), " the limit of ").number(limit).say(" a second")
@@ -183,8 +183,10 @@ func (p *Policy) describeNormalization(w *words, c *call, req *parser.Message, r
 	}
 }
 
-func describeCarrier(w *words, c *call, s stage, refusal *b2bua.Refusal) {
+func describeCarrier(w *words, c *call, s stage, refusal *b2bua.Refusal, changed bool) {
 	switch state := &c.carrier; {
+	case state.chosen == nil && changed:
+		w.say(choose(state.crankedBack, "the code is dropped after crank-back", "a PBX may not steer its own call"))
 	case state.chosen == nil:
 	case s == stageCarrierCode:
 		w.say("the code of carrier ", state.dialled, " was dialled")

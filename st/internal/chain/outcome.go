@@ -55,7 +55,7 @@ func (p *Policy) reportFailure(c *call, why b2bua.Ending) {
 		f.Began = time.Unix(0, c.wait.arrived)
 	}
 	switch {
-	case c.barred && c.refusedBy != noStage:
+	case c.barred && (c.refusedBy == stageIncomingBarring || c.refusedBy == stageOutgoingBarring):
 		f.Rule = *p.barredBy.Of(p.current)
 	case c.refusedBy == stageDiversion || c.refusedBy == stageRetarget:
 		f.Rule = c.diversion.rule.ID

@@ -157,7 +157,7 @@ func (p *Policy) Screen(a b2bua.Arrival) *b2bua.Refusal {
 	case a.Request.Method == parser.INVITE && p.node.Calls() >= p.node.Config().Limits.Calls:
 		refusal = callLimit
 	case a.Request.Method == parser.INVITE && p.CannotCharge():
-		refusal = ChargingFull
+		refusal = chargingFull
 	}
 	if refusal != nil && p.Urgent(a) {
 		return nil

@@ -3,6 +3,7 @@ package chain
 import (
 	"slices"
 
+	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 )
@@ -30,3 +31,6 @@ func understudy(live *pbx.Profile) *pbx.Profile {
 	}
 	return &profile
 }
+
+// Case returns the session case that a call arrived as.
+func (p *Policy) Case(sip b2bua.Call) string { return sessionNames[p.calls.Of(sip).arrivedAs()] }
