@@ -24,7 +24,8 @@ func callsCommand() *cobra.Command {
 	command.AddCommand(
 		callsListCommand("list", "List the calls in progress"),
 		oneCallCommand("show", "Show a call and both of its legs", "", (*st.NodeTool).Call),
-		oneCallCommand("hangup", "End a call", " An answered one gets BYE on both legs, and any other 480 and CANCEL.", (*st.NodeTool).HangUp))
+		oneCallCommand("hangup", "End a call", " An answered one gets BYE on both legs, and any other 480 and CANCEL.", (*st.NodeTool).HangUp),
+		failedCommand())
 	return command
 }
 
