@@ -5,7 +5,10 @@ import (
 	"errors"
 	"io"
 	"log/slog"
+	"net/netip"
 
+	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/console"
 	"github.com/trunkline-sip/trunkline/st/internal/demo"
 )
 
@@ -20,8 +23,8 @@ type DemoOptions struct {
 }
 
 // Demo starts a node with sample PBXs and simulated peers on loopback, places
-// calls through it, checks them and prints their ladders. It then serves until
-// ctx is done, and leaves no file behind.
+// calls through it, checks them and prints their ladders. It then serves, with
+// traffic to watch in the console, until ctx is done, and leaves no file behind.
 func Demo(ctx context.Context, out io.Writer, opts DemoOptions) (err error) {
 	lab, err := demo.NewLab()
 	if err != nil {
@@ -45,10 +48,24 @@ func Demo(ctx context.Context, out io.Writer, opts DemoOptions) (err error) {
 	if err := lab.Play(ctx, out, node); err != nil || opts.Once {
 		return err
 	}
-	if err := lab.Open(out, node, opts.Program); err != nil {
+	link, err := consoleLink(node.Admin, lab.DataDir(), opts.AdminToken)
+	if err != nil {
+		return err
+	}
+	if err := lab.Open(ctx, out, node, opts.Program, link); err != nil {
 		return err
 	}
 	level.Set(slog.LevelInfo)
 	<-ctx.Done()
 	return nil
+}
+
+// consoleLink signs in with the demo's own token. One that the user gave may be a real node's too, and is not printed.
+func consoleLink(listener netip.AddrPort, dataDir, givenToken string) (string, error) {
+	link := "http://" + listener.String() + console.Path
+	if givenToken != "" {
+		return link + " (sign in with your admin token)", nil
+	}
+	token, err := admin.DataDir(dataDir).Token()
+	return link + "#token=" + token, err
 }

@@ -16,7 +16,8 @@ func demoCommand() *cobra.Command {
 		Use:   "demo",
 		Short: "Place calls through a sample node, and draw them",
 		Long: "Start a node with sample PBXs and simulated peers on loopback, place real calls through it,\n" +
-			"check them and draw them. It needs no file and no network, and serves until interrupted.",
+			"check them and draw them. It needs no file and no network. It then prints a link to the web console,\n" +
+			"and serves, with calls flowing, until interrupted.",
 		Args: cobra.NoArgs,
 		RunE: action(func(*cobra.Command, []string) error {
 			// The demo's files are to go even if its terminal or pipe does.

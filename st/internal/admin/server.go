@@ -132,7 +132,7 @@ func (n Node) handler(authenticate Authenticator) http.Handler {
 	open.HandleFunc("GET /readyz", n.serveReadiness)
 	open.HandleFunc("GET /metrics", n.serveMetrics)
 	open.Handle("/debug/pprof/", profiler(authenticate))
-	open.Handle("GET /console/", console.Handler())
+	open.Handle("GET "+console.Path, console.Handler())
 	open.Handle("GET /{$}", http.RedirectHandler("console/", http.StatusFound))
 	if n.CAI3G != nil {
 		open.Handle(CAI3GPath, n.CAI3G(authenticate))

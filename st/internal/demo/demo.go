@@ -40,6 +40,7 @@ type Lab struct {
 	hss   *simhss.HSS
 	cdf   *cdf.CDF
 	mrfp  *mrfp.Live
+	town  *town
 }
 
 // NewLab starts the peers, and writes the sample files in a temporary directory.
@@ -56,6 +57,9 @@ func NewLab() (*Lab, error) {
 		return nil, errors.Join(err, l.Close())
 	}
 	if l.cdf, err = cdf.Listen(cdf.Config{}); err != nil {
+		return nil, errors.Join(err, l.Close())
+	}
+	if l.town, err = newTown(); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
 	for _, name := range peerNames {
@@ -80,7 +84,8 @@ func (l *Lab) writeSample(name string, entry fs.DirEntry, err error) error {
 		return os.MkdirAll(path, 0o700)
 	}
 	address := func(peer string) netip.AddrPort { return l.peers[peer].Addr }
-	sample, err := template.New(entry.Name()).Funcs(template.FuncMap{"peer": address, "hss": l.hss.Address, "cdf": l.cdf.Address, "mrfp": l.mrfp.Address}).ParseFS(files, name)
+	addresses := template.FuncMap{"peer": address, "hss": l.hss.Address, "cdf": l.cdf.Address, "mrfp": l.mrfp.Address, "town": l.town.callees.addr.String}
+	sample, err := template.New(entry.Name()).Funcs(addresses).ParseFS(files, name)
 	if err != nil {
 		return err
 	}
@@ -102,6 +107,9 @@ func (l *Lab) Close() error {
 	for _, p := range l.peers {
 		p.Close()
 	}
+	if l.town != nil {
+		l.town.close()
+	}
 	if l.cdf != nil {
 		l.cdf.Close()
 	}
@@ -115,7 +123,7 @@ func (l *Lab) Close() error {
 // Play plays the scenarios and prints each. It stops at the first that fails,
 // whose leftovers would fail the rest.
 func (l *Lab) Play(ctx context.Context, out io.Writer, node Node) error {
-	if err := l.provision(ctx, node.PBXs); err != nil {
+	if err := l.provision(ctx, node.PBXs, "pbx"); err != nil {
 		return err
 	}
 	fmt.Fprintf(out, "Trunkline is on %v. Its peers and its HSS are simulated; the calls are real.\n", node.SIP)
@@ -143,10 +151,16 @@ func (l *Lab) Play(ctx context.Context, out io.Writer, node Node) error {
 func indent(text string) string { return "   " + strings.ReplaceAll(text, "\n", "\n   ") }
 
 const invitation = `
-The node is still up, and its PBXs answer every call. In another terminal:
+The node is still up, and calls will flow through it for an hour. Watch them in the console:
+
+   %[6]s
+
+Or, in another terminal:
 
    %[1]s state --data-dir %[2]s
-   %[1]s alarms --data-dir %[2]s
+   %[1]s status --data-dir %[2]s
+   %[1]s trace --pbx almgren-dental --data-dir %[2]s
+   %[1]s explain --from +441632960123 --to +46846500400 --data-dir %[2]s
    %[1]s pbx list --data-dir %[2]s
    %[1]s records %[2]s/calls %[2]s/mcid
    curl -s http://%[3]v/metrics | grep ^trunkline
@@ -156,12 +170,17 @@ Its files are in %[5]s. Ctrl-C stops it and removes them.
 
 `
 
-// Open makes the peers answer all calls, and says how to talk to the node with program.
-func (l *Lab) Open(out io.Writer, node Node, program string) error {
+// Open makes the peers answer all calls and starts the town's traffic. It says
+// how to talk to the node with program, and gives the link to its console.
+func (l *Lab) Open(ctx context.Context, out io.Writer, node Node, program, link string) error {
+	if err := l.provision(ctx, node.PBXs, "town"); err != nil {
+		return err
+	}
 	for _, p := range l.peers {
 		p.AnswerAll()
 	}
-	_, err := fmt.Fprintf(out, invitation, shellWord(program), shellWord(l.DataDir()), node.Admin, node.SIP, l.dir)
+	l.town.wake(ctx, node.SIP)
+	_, err := fmt.Fprintf(out, invitation, shellWord(program), shellWord(l.DataDir()), node.Admin, node.SIP, l.dir, link)
 	return err
 }
 

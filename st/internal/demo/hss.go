@@ -15,15 +15,15 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
-// provision creates the identities of the sample PBXs in the HSS, and has the node write their documents there.
-func (l *Lab) provision(ctx context.Context, pbxs store.Store) error {
-	samples, err := os.ReadDir(filepath.Join(l.dir, "pbx"))
+// provision creates the identities of a directory's PBXs in the HSS, and has the node write their documents there.
+func (l *Lab) provision(ctx context.Context, pbxs store.Store, dir string) error {
+	samples, err := os.ReadDir(filepath.Join(l.dir, dir))
 	if err != nil {
 		return err
 	}
 	var changes []store.Change
 	for _, sample := range samples {
-		doc, err := readSample(filepath.Join(l.dir, "pbx", sample.Name()))
+		doc, err := readSample(filepath.Join(l.dir, dir, sample.Name()))
 		if err == nil {
 			err = l.addIdentities(doc)
 		}

@@ -16,7 +16,7 @@ function arrow({leg, direction, label}) {
 }
 
 function decision({step, outcome, detail}) {
-  return h('span.decision', {class: toneOf(outcome)}, h('b', `${sentence(step)}: ${outcome}`), detail && h('span', detail));
+  return h('span.decision', {class: outcome !== 'passed' && toneOf(outcome)}, h('b', `${sentence(step)}: ${outcome}`), detail && h('span', detail));
 }
 
 function lifeline(name, addresses) {
@@ -39,22 +39,28 @@ function moveFocus(event) {
   next.click();
 }
 
+// hadSay leaves out the many steps that let a call by without a word.
+const hadSay = ({kind, outcome, detail: words}) => kind !== 'decision' || words || !['passed', 'skipped'].includes(outcome);
+
 // newLadder returns a function that draws events, and remembers which is selected.
 export function newLadder(redraw) {
   let selected = 0;
-  const select = (i) => {
+  const select = (i, click) => {
     selected = i;
     redraw();
+    // On a narrow screen the text is below the drawing. The arrow keys do not scroll to it.
+    if (click.isTrusted) click.currentTarget.closest('.ladder').querySelector('.detail > div').scrollIntoView({block: 'nearest'});
   };
-  return (events) => {
-    if (!events?.length) return empty('No messages were kept', 'Trace the PBX to see the next call whole.');
+  return (all = []) => {
+    const events = all.filter(hadSay);
+    if (!events.length) return empty('No messages were kept', 'Trace the PBX to see the next call whole.');
     const peers = (leg) => events.filter((event) => event.leg === leg).map(({peer}) => peer);
     return h('div.ladder',
       h('div.drawing',
         h('div.lifelines', lifeline('Caller', peers('caller')), lifeline('Trunkline', [events.find(({local}) => local)?.local]), lifeline('Callee', peers('callee'))),
         h('div.rungs', {role: 'group', 'aria-label': 'Messages and decisions', onkeydown: moveFocus}, events.map((event, i) =>
-          h('button.rung', {'aria-pressed': i === selected, tabindex: i === selected ? 0 : -1, onclick: () => select(i)},
+          h('button.rung', {'aria-pressed': i === selected, tabindex: i === selected ? 0 : -1, onclick: (click) => select(i, click)},
             h('time', offset(event, events[0])), event.kind === 'decision' ? decision(event) : arrow(event))))),
-      h('div.detail', detail(events[selected])));
+      h('div.detail', h('div', detail(events[selected]))));
   };
 }

@@ -56,15 +56,15 @@ export function facts(values) {
   return h('dl.facts', Object.entries(values).filter(([, value]) => value).map(([name, value]) => h('div', {key: name}, h('dt', name), h('dd', value))));
 }
 
-// usage shows a count against its limit, if it has one.
+// usage shows a count against its limit, which is null if there is none and undefined if it is not known.
 export function usage(used, limit, label) {
-  if (limit == null) return h('div.usage', h('span', number(used), h('small', ' · no limit')));
+  if (limit == null) return h('div.usage', h('span', number(used), limit === null && h('small', ' · no limit')));
   const share = limit ? Math.min(used / limit, 1) : 1;
   return h('div.usage', h('span', number(used), h('small', ` of ${number(limit)}`)),
     h('progress', {value: share, 'aria-label': label, class: share === 1 ? 'bad' : share >= 0.8 && 'warn'}));
 }
 
-// field is a labelled control for values[name]. With options, {value: text}, it is a list to choose from.
+// field is a labelled control for values[name]. With options, from values to texts, it is a list to choose from.
 export function field(label, values, name, {options, tag = options ? 'select' : 'input', changed, ...attributes} = {}) {
   const oninput = ({target}) => {
     values[name] = target.value;
@@ -72,7 +72,7 @@ export function field(label, values, name, {options, tag = options ? 'select' : 
   };
   return h('label.field', h('span', label),
     h(tag, {name, value: values[name] ?? '', oninput, autocomplete: 'off', autocapitalize: 'off', spellcheck: 'false', ...attributes},
-      Object.entries(options ?? {}).map(([value, text]) => h('option', {value}, text))));
+      (options instanceof Map ? [...options] : Object.entries(options ?? {})).map(([value, text]) => h('option', {value}, text))));
 }
 
 export function form(submit, ...content) {

@@ -8,6 +8,9 @@ import {callFilters, callQuery, filters, pauseButton} from './filters.js';
 
 const limit = 100;
 
+// began is null for a call that was taken over from another node, which has no time.
+const began = ({began_at: at}) => (Date.parse(at) > 0 ? at : null);
+
 function hangUpButton(call, watched) {
   const parties = `the call from ${party(call.from)} to ${party(call.to)}`;
   const onclick = () => act({
@@ -28,12 +31,12 @@ export function callsPage(page) {
     }
     return [
       table(calls, ({id}) => id, {
-        Began: ({id, began_at: at}) => h('a', {href: path`#/calls/${id}`}, at ? moment(at) : 'Earlier'),
+        Began: (call) => h('a', {href: path`#/calls/${call.id}`}, began(call) ? moment(began(call)) : 'Earlier'),
         From: ({from}) => party(from),
         To: ({to}) => party(to),
         PBX: (call) => twoLines(pbxLink(call.pbx), [sentence(call.case), call.route].filter(Boolean).join(' · ')),
         State: ({state}) => badge(state),
-        Duration: ({began_at: at}) => (at ? since(at) : none),
+        Duration: (call) => (began(call) ? since(began(call)) : none),
         Actions: page.isAdmin() && ((call) => hangUpButton(call, list)),
       }),
       more && h('footer', h('small', `Only ${calls.length} are shown. Search to find another.`)),
@@ -62,7 +65,7 @@ export function callPage(page) {
   const content = (shown) => [
     card(null, null, facts({
       PBX: pbxLink(shown.pbx), Case: sentence(shown.case), Route: shown.route,
-      Began: shown.began_at && moment(shown.began_at), Duration: shown.began_at && since(shown.began_at),
+      Began: began(shown) && moment(began(shown)), Duration: began(shown) && since(began(shown)),
     })),
     h('div.columns', shown.legs?.map(leg)),
   ];

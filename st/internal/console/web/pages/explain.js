@@ -2,19 +2,21 @@
 import {get, path, send} from '../api.js';
 import {h} from '../dom.js';
 import {party, sentence} from '../format.js';
-import {badge, card, choice, empty, field, form, heading, notice, pbxLink, sipText, toneOf} from '../widgets.js';
+import {badge, card, choice, empty, field, form, heading, notice, pbxLink, sipText} from '../widgets.js';
 
 const directions = {'': 'From the numbers', terminating: 'To a PBX', originating: 'From a PBX'};
 
-function question({mode, from, to, direction, anonymous, message, source, at}) {
+function question({mode, from, to, direction, anonymous, message, source, answer, at}) {
   const call = mode === 'message' ? {message, source: source?.trim()} : {from: from.trim(), to: to.trim(), direction, anonymous: anonymous === 'yes'};
-  return Object.fromEntries(Object.entries({...call, at: at && new Date(at).toISOString()}).filter(([, value]) => value));
+  return Object.fromEntries(Object.entries({...call, answer: answer?.trim(), at: at && new Date(at).toISOString()}).filter(([, value]) => value));
 }
 
 // valuesOf fills in both forms from a failed call, and prefers its INVITE, which has every header.
 function valuesOf(failure) {
   const invite = failure.events?.find(({label, direction}) => label === 'INVITE' && direction === 'in');
+  const answers = failure.events?.filter(({leg, direction, label}) => leg === 'callee' && direction === 'in' && /^[3-6]/.test(label));
   return {
+    answer: answers?.map(({label}) => label.slice(0, 3)).join(','),
     mode: invite ? 'message' : 'numbers', message: invite?.text.replaceAll('\r\n', '\n'), source: invite?.peer,
     from: party(failure.from), to: party(failure.to), direction: Object.hasOwn(directions, failure.case) ? failure.case : '',
   };
@@ -28,9 +30,10 @@ function verdict({pbx, case: sessionCase, result}) {
 }
 
 function step({step: name, outcome, detail, changes}) {
-  return h('li', {class: toneOf(outcome) ?? 'skipped'},
+  return h('li', {class: outcome},
     h('strong', sentence(name)), badge(outcome),
-    h('div', detail, changes?.map((change) => h('div', h('code', change)))));
+    h('div', detail),
+    changes?.length > 0 && h('div.changes', changes.map((change) => h('code', {class: change.startsWith('-') ? 'bad' : 'good'}, change))));
 }
 
 function explanation(answer) {
@@ -38,7 +41,10 @@ function explanation(answer) {
   return card(null, null,
     verdict(answer),
     h('ol.steps', answer.steps?.map(step)),
-    h('div.body', message('The INVITE that was put in', answer.request), message(answer.result.sent ? 'The INVITE that would leave' : 'The response', answer.result.message)));
+    h('div.body',
+      answer.notes?.length > 0 && h('ul.notes', answer.notes.map((note) => h('li', note))),
+      message('The INVITE that was put in', answer.request),
+      message(answer.result.sent ? 'The INVITE that would leave' : 'The response', answer.result.message)));
 }
 
 export function explainPage(page) {
@@ -84,6 +90,7 @@ export function explainPage(page) {
         choice('Describe the call by', {numbers: 'Numbers', message: 'SIP message'}, values.mode, choose),
         values.mode !== 'message' && numbers(),
         values.mode === 'message' && message(),
+        field('The callee answers (optional)', values, 'answer', {placeholder: 'A code, such as 486'}),
         field('Time (now if empty)', values, 'at', {type: 'datetime-local'}),
         h('button.primary', 'Explain')))),
       outcome),

@@ -3,9 +3,9 @@ import {get, path, request, send, withQuery} from '../api.js';
 import {h} from '../dom.js';
 import {act} from '../feedback.js';
 import {moment, none} from '../format.js';
-import {badge, card, empty, facts, field, form, heading, loaded, notice, table, twoLines, usage} from '../widgets.js';
+import {badge, card, facts, field, form, heading, loaded, notice, table, twoLines, usage} from '../widgets.js';
 import {newEditor} from './editor.js';
-import {pbxState} from './pbxs.js';
+import {limitsOf, pbxState} from './pbxs.js';
 import {newTrace} from './trace.js';
 
 const back = {href: '#/pbxs', text: 'PBXs'};
@@ -14,12 +14,14 @@ function registration({registration: registered}) {
   return registered ? twoLines(registered.contacts?.map((contact) => h('div', h('code', contact))), `until ${moment(registered.expires_at)}`) : none;
 }
 
-function admission({originating, terminating, limits}) {
-  return card('Calls in progress', null, facts({
-    Total: usage(originating + terminating, limits?.total, 'Use of the total limit'),
-    'From the PBX': usage(originating, limits?.originating, 'Use of the originating limit'),
-    'To the PBX': usage(terminating, limits?.terminating, 'Use of the terminating limit'),
-  }));
+function admission(pbx) {
+  const {originating, terminating} = pbx.admission;
+  const limits = limitsOf(pbx);
+  return card('Calls in progress', null, h('div.stacked', facts({
+    Total: usage(originating + terminating, limits.total, 'Use of the total limit'),
+    'From the PBX': usage(originating, limits.originating, 'Use of the originating limit'),
+    'To the PBX': usage(terminating, limits.terminating, 'Use of the terminating limit'),
+  })));
 }
 
 // storeIsFiles tries a change that changes nothing.
@@ -37,10 +39,7 @@ export function pbxPage(page) {
     const response = await request('GET', address, {headers: {Accept: 'application/yaml'}});
     return {text: await response.text(), etag: response.headers.get('ETag')};
   });
-  const live = page.watch(async () => {
-    const {pbxs} = await get('/routes', {pbx: id});
-    return {pbx: pbxs?.[0]};
-  });
+  const live = page.watch(() => get('/routes', {pbx: id}).then(({pbxs}) => pbxs[0]));
   const refresh = () => Promise.all([stored.refresh(), live.refresh()]);
   const editor = newEditor(page, address, stored, refresh);
   const trace = newTrace(page);
@@ -81,7 +80,7 @@ export function pbxPage(page) {
       State: ({state, guarded_until: until}) => twoLines(badge(state), until && `until ${moment(until)}`),
       Via: !pbx.dynamic && (({via}) => via?.map((uri) => h('div', h('code', uri)))),
       Registration: pbx.dynamic && registration,
-      Actions: page.isAdmin() && routeActions,
+      Actions: page.isAdmin() && !pbx.blocked && routeActions, // a blocked PBX's routes all count as blocked
     }));
   }
 
@@ -102,26 +101,25 @@ export function pbxPage(page) {
   }
 
   function content() {
-    const pbx = live.data?.pbx;
     return [
       files && notice('info', h('strong', 'This PBX cannot be changed here.'), ' The node reads its PBXs from files. Edit the file and run ',
         h('code', 'trunkline reload'), ', or set ', h('code', 'profiles.source'), ' to ', h('code', 'embedded'), '.'),
-      pbx ? [routes(pbx), h('div.columns', admission(pbx.admission), rerouting(pbx.rerouting ?? {}))] :
-        card('Routes', null, loaded(live, () => empty('The node does not serve this PBX', 'An alarm on the overview says why, if it is invalid.'))),
+      loaded(live, (pbx) => [routes(pbx), h('div.columns', admission(pbx), !pbx.incomplete && rerouting(pbx.rerouting ?? {}))]),
       page.isAdmin() && trace(),
-      editor(canChange()),
+      loaded(stored, () => editor(canChange())),
     ];
   }
 
   return () => {
-    const pbx = live.data?.pbx;
+    const pbx = live.data;
     return [
       heading({title: id, back, badges: pbx && pbxState(pbx), lead: pbx && `${pbx.main_number} · ${pbx.identity}`}, pbx && [
         h('a.button', {href: withQuery('#/calls', {pbx: id})}, 'Live calls'),
         h('a.button', {href: withQuery('#/failures', {pbx: id})}, 'Failed calls'),
         canChange() && blockButton(id, address, pbx.blocked, 'New calls to and from it will be refused.'),
       ]),
-      loaded(stored, content),
+      // The routes stay in view while a store in an HSS does not answer.
+      pbx ? content() : loaded(stored, content),
     ];
   };
 }

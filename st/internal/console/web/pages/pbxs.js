@@ -14,6 +14,8 @@ export function pbxState({blocked, rerouting, routes}) {
   return badge(routes.some(({state}) => state === 'ready') ? 'in_service' : 'no_route');
 }
 
+export const limitsOf = ({admission, incomplete}) => (incomplete ? {} : admission.limits);
+
 function routeList({routes}) {
   return h('div.badges',
     routes.slice(0, routesShown).map(({id, state}) => badge(state, `${id} · ${state}`)),
@@ -45,7 +47,7 @@ export function pbxsPage(page) {
         State: pbxState,
         Routes: routeList,
         Registered: registrations,
-        Calls: ({admission}) => usage(admission.originating + admission.terminating, admission.limits?.total, 'Use of the limit'),
+        Calls: (pbx) => usage(pbx.admission.originating + pbx.admission.terminating, limitsOf(pbx).total, 'Use of the limit'),
       }), pager];
     }
     if (query.search || query.state || pager) return [empty('No PBX matches', 'Try part of an id or identity, or a whole number that starts with +.'), pager];
@@ -55,7 +57,7 @@ export function pbxsPage(page) {
   return () => [
     heading({title: 'PBXs', lead: 'Their routes, registrations and use of their call limits.'}),
     filters(page, () => turnTo([]), {
-      search: ['Search', {placeholder: 'Id, identity or number'}],
+      search: ['Search', {placeholder: 'Name or number'}],
       state: ['With a route that is', {options: {'': 'In any state', ready: 'Ready', guarded: 'Guarded', blocked: 'Blocked', unregistered: 'Unregistered'}}],
     }),
     card(null, null, loaded(list, results)),

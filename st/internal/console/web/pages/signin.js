@@ -33,7 +33,7 @@ export function signInPage({reason, linked, redraw, signedIn}) {
     brand(),
     h('section.card', form(() => signIn(values.token),
       h('h1', 'Sign in'),
-      field('Token', values, 'token', {type: 'password', required: true, autocomplete: 'current-password'}),
+      field('Token', values, 'token', {type: 'password', required: true}),
       reason && notice('bad', reason),
       h('button.primary', 'Sign in'),
       h('small', 'The admin token is in ', h('code', 'admin.token'), ' in the node’s data directory. It is kept until this tab is closed.'))));

@@ -3,21 +3,28 @@ import {stream} from '../api.js';
 import {h} from '../dom.js';
 import {clock, count, party} from '../format.js';
 import {newLadder} from '../ladder.js';
-import {badge, card, empty, notice} from '../widgets.js';
+import {badge, card, empty, field, notice} from '../widgets.js';
 
 const bounds = {seconds: 300, calls: 20};
 const maxEvents = 500; // of one call
 
+const endings = {
+  time: 'Its time is up.',
+  calls: `It has seen ${bounds.calls} calls.`,
+  bytes: 'It has reached its limit of size.',
+  stopped: 'The node has stopped.',
+};
+
 function callName(events) {
   const {at, text = ''} = events.find(({kind}) => kind === 'message') ?? events[0];
   const [method, uri] = text.split(' ', 2);
-  return `${clock(at)} ${method === 'INVITE' ? party(uri) : method}`;
+  return `${clock(at)} · ${method} ${party(uri)}`;
 }
 
 // newTrace returns the function that draws the trace.
 export function newTrace(page) {
   let calls = new Map();
-  let chosen;
+  const chosen = {call: null};
   let running = null;
   let listening = false;
   let ending = null;
@@ -25,18 +32,18 @@ export function newTrace(page) {
 
   function take(event) {
     if (event.kind === 'start') listening = true;
-    else if (event.kind === 'end') ending = notice('info', `The trace has ended: ${event.reason}.`, event.dropped > 0 && ` It dropped ${count(event.dropped, 'event')}.`);
+    else if (event.kind === 'end') ending = notice('info', `The trace has ended. ${endings[event.reason] ?? ''}`, event.dropped > 0 && ` It dropped ${count(event.dropped, 'event')}.`);
     else if (event.kind !== 'tick') {
       if (!calls.has(event.call)) calls.set(event.call, {events: [], ladder: newLadder(page.redraw)});
       const call = calls.get(event.call);
       if (call.events.length < maxEvents) call.events.push(event);
       else call.cut = true;
-      chosen ??= call;
+      chosen.call ??= event.call;
     }
   }
 
   async function start() {
-    [calls, chosen, ending, running] = [new Map(), null, null, new AbortController()];
+    [calls, chosen.call, ending, running] = [new Map(), null, null, new AbortController()];
     page.redraw();
     try {
       for await (const events of stream('/trace', {pbx: page.id, ...bounds}, running.signal)) {
@@ -50,20 +57,14 @@ export function newTrace(page) {
     page.redraw();
   }
 
-  function tab(call) {
-    const onclick = () => {
-      chosen = call;
-      page.redraw();
-    };
-    return h('button', {onclick, 'aria-pressed': call === chosen}, callName(call.events));
-  }
-
   function content() {
-    if (chosen) {
+    const call = calls.get(chosen.call);
+    if (call) {
+      const options = new Map([...calls].map(([id, {events}]) => [id, callName(events)]));
       return [
-        h('div.tabs', {role: 'group', 'aria-label': 'Traced calls'}, [...calls.values()].map(tab)),
-        chosen.ladder(chosen.events),
-        chosen.cut && h('footer', h('small', `Only the first ${maxEvents} events of a call are kept.`)),
+        h('div.picker', field(`Call (${calls.size} so far)`, chosen, 'call', {options, changed: page.redraw})),
+        call.ladder(call.events),
+        call.cut && h('footer', h('small', `Only the first ${maxEvents} events of a call are kept.`)),
       ];
     }
     if (listening) return empty('Waiting for a call', 'The next call to or from this PBX is drawn here as it happens.');
