@@ -38,11 +38,11 @@ func TestSheddingRaisesTheOverloadAlarm(t *testing.T) {
 func TestTheOverloadAlarmOutlastsALull(t *testing.T) {
 	m, alarms, began := new(monitor), alarm.NewBoard(slog.New(slog.DiscardHandler)), time.Now()
 	for _, step := range []struct {
-		second time.Duration
+		second int
 		shed   uint64
 		raised bool
 	}{{0, 0, false}, {1, 5, true}, {30, 5, true}, {30, 6, true}, {59, 6, true}, {60, 6, false}, {61, 7, true}} {
-		m.reviewOverload(alarms, step.shed, began.Add(step.second*time.Second))
+		m.reviewOverload(alarms, step.shed, began.Add(time.Duration(step.second)*time.Second))
 		equal(t, fmt.Sprint("the alarm at ", step), alarms.IsRaised(alarm.Overload), step.raised)
 	}
 }
