@@ -99,21 +99,29 @@ func describeOthers(w *words, c *call, s stage, changed bool) {
 		w.say("the caller is on the break-in list, so the call becomes private")
 	case s == stagePrivate && c.private:
 		w.say("private network traffic")
-	case s == stagePrivate && changed:
-		w.say("the call is public")
 	case s == stageMCID && c.pbx.MCID && c.config.MCID.Enabled:
 		w.say("the PBX has MCID, so a call's details are captured")
 	case s == stageAdvice && c.advised:
 		w.say("the PBX is told the charge")
 	case s == stageChaining:
 		w.say("the S-CSCF will invoke the originating services")
-	case s == stageHeaderRules && changed:
+	case changed:
+		describeEdit(w, c, s)
+	}
+}
+
+// describeEdit is for the steps that have a say only when they change the request.
+func describeEdit(w *words, c *call, s stage) {
+	switch {
+	case s == stagePrivate:
+		w.say("the call is public")
+	case s == stageHeaderRules:
 		w.say(choose(c.session == terminating, "headers.to_pbx", "headers.from_pbx"))
-	case s == stageAcceptContact && changed:
+	case s == stageAcceptContact:
 		w.say("feature_tags.primary")
-	case s == stageCarrierDomain && changed && c.carrier.chosen != nil:
+	case s == stageCarrierDomain && c.carrier.chosen != nil:
 		w.say("that of carrier ", c.carrier.chosen.Name)
-	case s == stageDelivery && c.route != nil && changed:
+	case s == stageDelivery && c.route != nil:
 		w.say("by route ", c.route.ID)
 	}
 }

@@ -75,6 +75,12 @@ type call struct {
 	tried  route.Set
 	kind
 
+	// These fill what would be padding.
+	watched   bool // by the witness
+	timed     bool // its set-up time has been counted
+	barred    bool // and Policy.barredBy says by what
+	refusedBy stage
+
 	carrier   carrierState
 	diversion diversionState
 	admission admissionState
@@ -86,12 +92,8 @@ type call struct {
 	advised   bool // it has a meter for advice of charge
 	standIn   bool // its profile is only what its checkpoint had
 
-	retrying  bool
-	counted   bool // among the node's calls
-	watched   bool // by the witness
-	timed     bool // its set-up time has been counted
-	barred    bool // and Policy.barredBy says by what
-	refusedBy stage
+	retrying bool
+	counted  bool // among the node's calls
 }
 
 // NewPolicy returns the policy for one shard of a node.

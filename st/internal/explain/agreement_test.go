@@ -214,3 +214,11 @@ func lasting(message string) string {
 	}
 	return random.ReplaceAllString(message, "")
 }
+
+func TestChargedCallIsStampedAndNotRecorded(t *testing.T) {
+	l := wire.NewLab(t, nodeFile+"charging: {files: {dir: calls}}\n", pbxFile)
+	e := explainOn(l, question{From: outsider, To: acme})
+	if !strings.Contains(e.Result.Message, "\r\nP-Charging-Vector: icid-value=") || len(l.Records()) != 0 || l.OpenLegs() != 0 {
+		t.Errorf("%d legs are open after\n%s", l.OpenLegs(), e.Result.Message)
+	}
+}
