@@ -117,6 +117,8 @@ func reviewPeers(alarms *alarm.Board, kind alarm.Kind, peers []diameter.PeerStat
 	working := false
 	for _, peer := range peers {
 		switch {
+		case peer.Up && peer.Silent:
+			faults = append(faults, fmt.Sprintf("%v is connected and answers no request", peer.Address))
 		case peer.Up:
 			working = true
 		case peer.Cause != nil: // or else it is still being connected to

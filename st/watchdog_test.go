@@ -12,7 +12,9 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
+	"github.com/trunkline-sip/trunkline/st/internal/diameter"
 	"github.com/trunkline-sip/trunkline/st/internal/sim/cdf"
+	simhss "github.com/trunkline-sip/trunkline/st/internal/sim/hss"
 )
 
 // awaitAlarmState waits until the API, the metrics and the log all have an alarm as raised, or as cleared.
@@ -94,6 +96,30 @@ func TestOneOfTwoCDFsIsDown(t *testing.T) {
 	r.awaitLog(second.Address().String() + " is down")
 	must(t, second.Restart())
 	r.awaitAlarmState("cdf_peer_down", false)
+}
+
+func TestOneOfTwoCDFsIsSilent(t *testing.T) {
+	first, second := startCDF(t, cdf.Config{}), startCDF(t, cdf.Config{Host: "cdf2.ims.example"})
+	first.Judge(func(cdf.Record) diameter.Result { return diameter.Result{} })
+	edits := chargingTo("", first, second)
+	edits[1] = strings.Replace(edits[1], "request_timeout: 1m", "request_timeout: 300ms", 1)
+	r := startRig(t, edits...)
+	r.awaitMetric(fmt.Sprintf("trunkline_rf_peer_up{peer=%q}", first.Address()), 1)
+	r.call(r.pbx).HangUp()
+	r.awaitAlarmState("cdf_peer_down", true)
+}
+
+func TestOneOfTwoHSSsIsSilent(t *testing.T) {
+	r := newHSSRig(t, simhss.Config{})
+	second := r.newHSS(simhss.Config{Identity: diameter.Identity{Host: "hss2.ims.example", Realm: "ims.example"}})
+	r.sim.SetDelay(time.Hour)
+	r.serve("", `"],`, fmt.Sprintf(`", %q],`, second.Address()), "request_timeout: 10s", "request_timeout: 300ms")
+	r.awaitMetric(fmt.Sprintf("trunkline_hss_peer_up{peer=%q}", r.sim.Address()), 1)
+	r.core.Request("INVITE", acmeNumber)
+	r.awaitAlarmState("hss_peer_down", true)
+	r.sim.SetDelay(0)
+	r.core.Request("INVITE", globexNumber)
+	r.awaitAlarmState("hss_peer_down", false)
 }
 
 // faultyPBXs writes files that have a fault each.

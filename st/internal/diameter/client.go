@@ -71,6 +71,8 @@ type PeerStatus struct {
 	Up       bool
 	// Cause is why the peer is down. It is nil until the first attempt to connect has ended.
 	Cause error
+	// Silent says that the peer has left a request unanswered, and answered none since. Only Peers sets it.
+	Silent bool
 }
 
 // Counters count from the client's start.
@@ -152,6 +154,7 @@ func (c *Client) peerChanged(address Address, l *link, cause error) {
 // Peers returns the state of each peer, in order of preference.
 func (c *Client) Peers() (all []PeerStatus) {
 	for _, p := range c.view.Load().peers {
+		p.Silent = c.silences.has(p.Address)
 		all = append(all, p.PeerStatus)
 	}
 	return all

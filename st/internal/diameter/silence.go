@@ -14,9 +14,6 @@ type silences struct {
 
 // note takes the outcome of a request. A peer that has answered others meanwhile is not silent.
 func (s *silences) note(peer Address, asked time.Time, outcome error, rest time.Duration) {
-	if rest == 0 {
-		return
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.answered == nil {
@@ -28,6 +25,12 @@ func (s *silences) note(peer Address, asked time.Time, outcome error, rest time.
 	} else if errors.Is(outcome, peerFailure{errTimeout}) && s.answered[peer].Before(asked) {
 		s.restUntil[peer] = time.Now().Add(rest)
 	}
+}
+
+func (s *silences) has(peer Address) bool {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return !s.restUntil[peer].IsZero()
 }
 
 func (s *silences) appendResting(peers []Address) []Address {
