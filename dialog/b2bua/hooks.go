@@ -32,6 +32,14 @@ type Rebuff struct {
 	e *Engine
 }
 
+// AppendText appends the cause in words, which for a malformed request are not in the refusal.
+func (r *Rebuff) AppendText(dst []byte) []byte {
+	if r.Refusal == &r.e.detailed {
+		return append(dst, r.e.detail...)
+	}
+	return append(dst, r.Refusal.Text...)
+}
+
 // Response returns the refusal as it is about to be sent, and where to.
 func (r *Rebuff) Response() ([]byte, parser.Flow) {
 	e := r.e

@@ -27,6 +27,12 @@ func (Password) String() string { return "(hidden)" }
 // MarshalText hides the password.
 func (p Password) MarshalText() ([]byte, error) { return []byte(p.String()), nil }
 
+// UnmarshalText takes any text, so that no fault ever quotes it.
+func (p *Password) UnmarshalText(text []byte) error {
+	*p = Password(text)
+	return nil
+}
+
 // RedisURL says how to reach one Redis server, a Redis Cluster, or a set of sentinels.
 type RedisURL struct {
 	Addresses []string // each host:port

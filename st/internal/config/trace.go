@@ -16,7 +16,7 @@ type Trace struct {
 // HEP says where the messages of calls are copied to. It is off while Server is not valid.
 type HEP struct {
 	Server    netip.AddrPort `yaml:"server" port:"9060"`
-	CaptureID int            `yaml:"capture_id" max:"4294967295"`
+	CaptureID int            `yaml:"capture_id"`
 	Password  Password       `yaml:"password"`
 	PBXs      []string       `yaml:"pbxs"`
 }

@@ -1,7 +1,6 @@
 package trace
 
 import (
-	"cmp"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
@@ -23,8 +22,6 @@ const (
 	nodeStep, attemptStep, transportStep = "node", "attempt", "transport"
 	failedOutcome                        = "failed"
 )
-
-func words(r *b2bua.Refusal) string { return cmp.Or(r.Text, r.Cause) }
 
 func (t *Tap) keep(s share, at time.Time, d Direction, leg Leg, flow parser.Flow, msg []byte) {
 	if len(msg) > 0 {

@@ -6,8 +6,6 @@ import (
 	"net/netip"
 	"slices"
 	"strings"
-
-	"github.com/trunkline-sip/trunkline/st/internal/chain"
 )
 
 // From the pcapng format (draft-ietf-opsawg-pcapng).
@@ -50,7 +48,7 @@ func (c *Capture) Add(e *Event) error {
 		const version, unknownLength = 1, 1<<64 - 1
 		blocks = appendBlock(nil, sectionBlock, file.AppendUint64(file.AppendUint32(file.AppendUint32(nil, byteOrderMagic), version), unknownLength))
 		blocks = appendBlock(blocks, interfaceBlock, file.AppendUint32(file.AppendUint32(nil, linkRawIP), snapLength))
-	case e.Kind == Decision && e.Outcome != chain.Skipped.String():
+	case e.Kind == Decision && e.isNews():
 		c.comments[e.Call] = append(c.comments[e.Call], e.sentence())
 		return nil
 	case e.Kind == Message:

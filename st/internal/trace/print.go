@@ -144,8 +144,11 @@ func (p *Printer) drawEvent(text *strings.Builder, c *printed, e *Event) {
 
 // sentence puts a decision in words.
 func (e *Event) sentence() string {
-	if e.Detail == "" {
+	switch {
+	case e.Detail == "":
 		return e.Step + " " + e.Outcome
+	case e.Outcome == chain.Passed.String():
+		return e.Step + ": " + e.Detail
 	}
 	return e.Step + " " + e.Outcome + ": " + e.Detail
 }

@@ -114,11 +114,40 @@ func (r *ring) commit() bool {
 
 // drain visits the entries that there are now. Each is good until visit returns.
 func (r *ring) drain(visit func(*entry)) {
-	for at, end := r.read.Load(), r.written.Load(); at < end; at++ {
-		e := &r.entries[at%uint64(len(r.entries))]
-		visit(e)
-		r.readBytes.Store(e.end)
-		r.read.Store(at + 1)
+	for end := r.written.Load(); r.read.Load() < end; {
+		r.pop(visit)
+	}
+}
+
+func (r *ring) head() *entry { return &r.entries[r.read.Load()%uint64(len(r.entries))] }
+
+func (r *ring) pop(visit func(*entry)) {
+	e := r.head()
+	visit(e)
+	r.readBytes.Store(e.end)
+	r.read.Add(1)
+}
+
+// drainInOrder drains rings so that calls open in the order of their times, whichever loops have them.
+func drainInOrder(rings []*ring, visit func(*entry)) {
+	limits := make([]uint64, len(rings))
+	for i, r := range rings {
+		limits[i] = r.written.Load()
+	}
+	for {
+		var first *ring
+		for i, r := range rings {
+			for r.read.Load() < limits[i] && r.head().kind != opened {
+				r.pop(visit)
+			}
+			if r.read.Load() < limits[i] && (first == nil || r.head().at.Before(first.head().at)) {
+				first = r
+			}
+		}
+		if first == nil {
+			return
+		}
+		first.pop(visit)
 	}
 }
 

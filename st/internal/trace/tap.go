@@ -156,7 +156,8 @@ func (t *Tap) traceRebuff(r *b2bua.Rebuff) {
 		return
 	}
 	affinity := t.open(0, r.At, r.Request, r.From, pbx)
-	add(t.ring, half, entry{at: r.At, step: nodeStep, outcome: chain.Refused.String()}, words(r.Refusal))
+	var text [256]byte
+	add(t.ring, half, entry{at: r.At, step: nodeStep, outcome: chain.Refused.String()}, r.AppendText(text[:0]))
 	add(t.ring, half, entry{kind: closed, at: r.At}, "")
 	t.watch(affinity)
 }

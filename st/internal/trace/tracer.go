@@ -110,11 +110,7 @@ func (t *Tracer) drainFailures() {
 	}
 }
 
-func (t *Tracer) drainTraces() {
-	for _, r := range t.rings {
-		r.drain(t.take)
-	}
-}
+func (t *Tracer) drainTraces() { drainInOrder(t.rings, t.take) }
 
 // retune tells the loops what is wanted now.
 func (t *Tracer) retune() {
