@@ -119,6 +119,6 @@ func (b *browser) fill(name, text string) {
 func (b *browser) fits() {
 	b.t.Helper()
 	b.do(chromedp.EmulateViewport(360, 740))
-	b.await(`innerWidth === 360 && [document.documentElement, ...document.querySelectorAll('.card')].every((e) => e.scrollWidth <= e.clientWidth)`)
+	b.await(`innerWidth === 360 && [document.documentElement, ...document.querySelectorAll('.card, .table')].every((e) => e.scrollWidth <= e.clientWidth)`)
 	b.do(chromedp.EmulateViewport(1280, 900))
 }

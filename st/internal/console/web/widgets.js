@@ -43,10 +43,10 @@ export function loaded({data, error}, draw) {
 export function table(rows, key, columns) {
   const shown = Object.entries(columns).filter(([, cell]) => cell);
   const kind = (name) => name.toLowerCase().replaceAll(' ', '-');
-  return h('table',
+  return h('div.table', h('table',
     h('thead', h('tr', shown.map(([name]) => h('th', {scope: 'col', class: `column-${kind(name)}`}, h('span', name))))),
     h('tbody', rows.map((row) => h('tr', {key: key(row)},
-      shown.map(([name, cell]) => h('td', {'data-label': name, class: `column-${kind(name)}`}, cell(row)))))));
+      shown.map(([name, cell]) => h('td', {'data-label': name, class: `column-${kind(name)}`}, cell(row))))))));
 }
 
 export const twoLines = (first, second) => [h('div', first), second && h('small', second)];

@@ -57,6 +57,7 @@ export function explainPage(page) {
     const drawn = await ask().then(explanation, ({message}) => notice('bad', message));
     if (turn === latest) outcome = drawn;
     page.redraw();
+    document.querySelector('.verdict, .explain > .notice')?.scrollIntoView({block: 'nearest'}); // it may be below the form
   }
 
   const ask = () => send('POST', '/explain', question(values));
@@ -90,7 +91,7 @@ export function explainPage(page) {
         choice('Describe the call by', {numbers: 'Numbers', message: 'SIP message'}, values.mode, choose),
         values.mode !== 'message' && numbers(),
         values.mode === 'message' && message(),
-        field('The callee answers (optional)', values, 'answer', {placeholder: 'A code, such as 486'}),
+        field('The callee answers (optional)', values, 'answer', {placeholder: '486, no-answer or timeout'}),
         field('Time (now if empty)', values, 'at', {type: 'datetime-local'}),
         h('button.primary', 'Explain')))),
       outcome),
