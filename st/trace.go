@@ -95,10 +95,10 @@ func (c *Client) Trace(ctx context.Context, opts TraceOptions, w io.Writer) erro
 	if err != nil && opts.Format != TraceJSON {
 		_ = write(&trace.Event{Kind: trace.End}) // for what is held back; the first error is the one to tell
 	}
-	if ctx.Err() != nil {
-		return nil
+	if ctx.Err() == nil {
+		return err
 	}
-	return err
+	return nil
 }
 
 // WriteFailures writes the list of the latest failed calls: as JSON if that is the format, or else as a table.

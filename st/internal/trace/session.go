@@ -9,8 +9,10 @@ import (
 
 // The bounds of a trace.
 const (
-	DefaultLength, MaxLength = 5 * time.Minute, time.Hour
-	DefaultCalls, MaxCalls   = 100, 10_000
+	DefaultLength = 5 * time.Minute
+	MaxLength     = time.Hour
+	DefaultCalls  = 100
+	MaxCalls      = 10_000
 
 	maxSessions     = 8
 	maxSessionBytes = 64 << 20
