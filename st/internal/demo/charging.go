@@ -5,8 +5,10 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"sync"
 	"time"
 
+	"github.com/trunkline-sip/trunkline/st/internal/diameter"
 	"github.com/trunkline-sip/trunkline/st/internal/sim"
 	"github.com/trunkline-sip/trunkline/st/internal/sim/cdf"
 )
@@ -33,13 +35,24 @@ func (s *stage) isFiled(dir, text string) bool {
 }
 
 func playCharging(s *stage) {
+	var mu sync.Mutex
+	types := map[string][]cdf.Type{} // by Call-ID
+	s.cdf.Judge(func(r cdf.Record) diameter.Result {
+		mu.Lock()
+		defer mu.Unlock()
+		types[r.CallID()] = append(types[r.CallID()], r.Type)
+		return diameter.Success
+	})
+	defer s.cdf.Judge(nil)
+
 	callID := s.dial(core, "tel:+4687190123").Header("Call-ID")
 	invite := s.peer(acme).Expect("INVITE")
 	s.confirm(invite.Header("P-Charging-Vector") != "", "the call has been given a P-Charging-Vector")
 	s.peer(acme).Answer(invite, s.peer(core)).HangUp()
 	s.await("the CDF has a Start and then a Stop", func() bool {
-		records := slices.DeleteFunc(s.cdf.Records(), func(r cdf.Record) bool { return r.CallID() != callID })
-		return len(records) == 2 && records[0].Type == cdf.Start && records[1].Type == cdf.Stop
+		mu.Lock()
+		defer mu.Unlock()
+		return slices.Equal(slices.Compact(slices.Clone(types[callID])), []cdf.Type{cdf.Start, cdf.Stop}) // one may be sent twice
 	})
 	s.await("the call has a line in a call file", func() bool { return s.isFiled("calls", callID) })
 }

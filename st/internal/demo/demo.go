@@ -56,7 +56,7 @@ func NewLab() (*Lab, error) {
 	if l.mrfp, err = mrfp.Start(0, announcementLength); err != nil {
 		return nil, errors.Join(err, l.Close())
 	}
-	if l.cdf, err = cdf.Listen(cdf.Config{}); err != nil {
+	if l.cdf, err = cdf.Listen(cdf.Config{CountOnly: true}); err != nil { // or an hour of traffic would fill memory
 		return nil, errors.Join(err, l.Close())
 	}
 	if l.town, err = newTown(); err != nil {

@@ -21,6 +21,8 @@ const (
 	longestCall  = 30 * time.Second
 	busyShare    = 0.08
 	barredShare  = 0.07
+	// The surgery is often busy, and its calls are then diverted.
+	surgery, surgeryBusyShare = "+46406280400", 0.4
 )
 
 // town gives the console something to show: it calls the PBXs of files/town, and answers for them.
@@ -47,8 +49,8 @@ var errands = []errand{
 	{"Harbour Office", "+442079460xxx", "+46846500400", ""},
 	{"", "+467017406nx", "+463139006xx", ""},
 	{"Harbour Office", "+442079460xxx", "+463139006xx", ""},
-	{"", "+467017406nx", "+46406280400", ""},
-	{"", "+467017406nx", "+46406280400", ""},
+	{"", "+467017406nx", surgery, ""},
+	{"", "+467017406nx", surgery, ""},
 	{"Northern Tours", "+442079460xxx", "+46980319200", ""},
 	{"Bergvik Freight", "+463139006xx", "+442079460xxx", "bergvik-freight"},
 	{"Bergvik Freight", "+463139006xx", "+467017406nx", "bergvik-freight"},
@@ -167,7 +169,11 @@ func (l *line) answer(ctx context.Context, invite signal) {
 	if cancelled(30*time.Millisecond, 220*time.Millisecond) {
 		return
 	}
-	if rand.Float64() < busyShare {
+	share := busyShare
+	if strings.Contains(invite.header(parser.HeaderTo), surgery) {
+		share = surgeryBusyShare
+	}
+	if rand.Float64() < share {
 		l.reply(invite, parser.StatusBusyHere)
 		return
 	}
