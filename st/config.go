@@ -19,11 +19,7 @@ type Config struct{ node *config.Node }
 // error lists every fault, one on each line, as file:line: cause. A node that
 // is started from it reads the same file again when its API is asked to reload.
 func LoadConfig(path string) (*Config, error) {
-	node, err := config.Load(path)
-	if err == nil {
-		rememberFile(node, path)
-	}
-	return wrapConfig(node, err)
+	return wrapConfig(config.Load(path))
 }
 
 // LoadConfigFS is [LoadConfig] for files in fsys.

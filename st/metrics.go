@@ -26,6 +26,7 @@ func (n *Node) collectMetrics(page *admin.Page) error {
 	n.records.metrics(page)
 	n.clusterMetrics(page)
 	n.announcer.metrics(page)
+	n.traceMetrics(page)
 	n.transportMetrics(page)
 	return n.shardMetrics(page)
 }

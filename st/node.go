@@ -194,7 +194,7 @@ func (n *Node) openAdmin(listener admin.Options) (err error) {
 		SetState: n.setState,
 		Health:   func() error { return n.onShards(func(*shard) {}) },
 		Alarms:   func() []alarm.Alarm { n.review(); return n.alarms.Active() },
-		Metrics:  func(page *admin.Page) error { n.traceMetrics(page); return n.collectMetrics(page) },
+		Metrics:  n.collectMetrics,
 		PBXs:     n.profiles.audited,
 		Tokens:   n.profiles.db,
 		Audit:    n.profiles.audit,

@@ -63,7 +63,10 @@ func TestCallsAreListedNewestFirst(t *testing.T) {
 		equal(t, "a call", strings.Join([]string{c.State, c.Case, c.Route, c.From, c.To}, " "), fmt.Sprint("answered terminating main +46701234567 +46871901", calls-1-i))
 		equal(t, "a recent start", time.Since(c.BeganAt) < time.Hour, true)
 	}
-	for query, want := range map[string]int{"": calls, "pbx=other": 0, "number=%2B46+8-719+0107": 1, "number=+468719011": 10, "number=701234567": calls} {
+	for query, want := range map[string]int{
+		"": calls, "pbx=other": 0, "number=%2B46+8-719+0107": 1, "number=+468719011": 10, "number=701234567": calls,
+		"number=08-719+01+07": 1, "number=004687190107": 1, "number=tel:%2B468719011*": 10, "number=0871901*": calls, "number=190*": 0,
+	} {
 		list := resource[admin.CallList](r, "calls?"+query)
 		equal(t, query, fmt.Sprint(list.Total, len(list.Calls), list.More), fmt.Sprint(want, want, false))
 	}
@@ -85,6 +88,7 @@ func TestHangingUpAnAnsweredCall(t *testing.T) {
 	r.pbx.Answer(invite, r.core)
 	shown := r.operate(NodeToolOptions{}, func(tool *NodeTool) error { return tool.Call(t.Context(), callID) })
 	contains(t, shown, callID, invite.Header("Call-ID"), `\u202eevil\\x1b[2J`)
+	shown += r.operate(NodeToolOptions{JSON: true}, func(tool *NodeTool) error { return tool.Call(t.Context(), callID) })
 	equal(t, "raw controls", strings.ContainsAny(shown, "\u202e\x1b"), false)
 
 	id := resource[admin.Call](r, "calls/"+url.PathEscape(callID)).ID

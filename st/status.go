@@ -15,7 +15,7 @@ func (n *Node) controlAPI() admin.Control {
 	for i, s := range n.shards {
 		shards[i] = roster.Shard{Do: s.loop.Do, Engine: s.Engine, Policy: s.policy}
 	}
-	startedAt, file := time.Now().UTC(), fileOf(n.started)
+	startedAt, file := time.Now().UTC(), n.started.File
 	return admin.Control{
 		Status:  func() admin.NodeStatus { return n.status(startedAt) },
 		History: n.history.after,

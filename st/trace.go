@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/nodetool"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 	"github.com/trunkline-sip/trunkline/st/internal/trace"
 )
 
@@ -46,7 +48,7 @@ type TraceOptions struct {
 	Format TraceFormat
 	// Length is how long a trace runs.
 	Length time.Duration
-	// Notify, unless it is nil, is told in words when a trace begins and ends.
+	// Notify, unless it is nil, is told in words when a trace begins and ends, and why a list is empty.
 	Notify func(string)
 }
 
@@ -65,7 +67,7 @@ func (o TraceOptions) writer(w io.Writer) func(*trace.Event) error {
 			if e.Kind == trace.Tick {
 				return nil
 			}
-			return trace.WriteJSON(w, e, "")
+			return terminal.WriteJSON(w, e, "")
 		}
 	case TracePcapng:
 		return trace.NewCapture(w).Add
@@ -104,11 +106,14 @@ func (c *Client) Trace(ctx context.Context, opts TraceOptions, w io.Writer) erro
 // WriteFailures writes the list of the latest failed calls: as JSON if that is the format, or else as a table.
 func (c *Client) WriteFailures(ctx context.Context, opts TraceOptions, w io.Writer) error {
 	list, err := c.api.Failures(ctx, opts.query("limit"))
+	if err == nil && len(list.Failures) == 0 && opts.PBX != "" && opts.Notify != nil && c.api.LacksPBX(ctx, opts.PBX) {
+		opts.Notify(nodetool.UnknownPBX(opts.PBX))
+	}
 	switch {
 	case err != nil:
 		return err
 	case opts.Format == TraceJSON:
-		return trace.WriteJSON(w, list, "  ")
+		return terminal.WriteJSON(w, list, "  ")
 	case len(list.Failures) == 0:
 		_, err = fmt.Fprintln(w, "no failed calls")
 		return err
@@ -123,7 +128,7 @@ func (c *Client) WriteFailure(ctx context.Context, id uint64, format TraceFormat
 	case err != nil:
 		return err
 	case format == TraceJSON:
-		return trace.WriteJSON(w, failure, "  ")
+		return terminal.WriteJSON(w, failure, "  ")
 	case format != TracePcapng:
 		return failure.Print(w, format == TraceMessages)
 	}

@@ -33,7 +33,7 @@ func callsListCommand(name, short string) *cobra.Command {
 	command := &cobra.Command{Use: name, Short: short, Long: "List the calls in progress, newest first.", Args: cobra.NoArgs}
 	opts := throughTool(command, func(ctx context.Context, tool *st.NodeTool, _ []string) error { return tool.Calls(ctx) })
 	command.Flags().StringVar(&opts.PBX, "pbx", "", "only the calls of the PBX with this `ID`")
-	command.Flags().StringVar(&opts.Number, "number", "", "only calls from or to a `NUMBER`, or any part of one")
+	command.Flags().StringVar(&opts.Number, "number", "", "only calls from or to a `NUMBER`, any part of one, or a prefix that ends in *")
 	addLimit(command, &opts.Limit, "calls")
 	return command
 }

@@ -76,6 +76,9 @@ func addCompletions(command *cobra.Command) {
 			command.ValidArgsFunction = byPosition(completePBX, oneOf("on", "off"))
 		}
 	}
+	if command.ValidArgsFunction == nil && command.ValidArgs == nil && (command.Use == command.Name() || strings.HasSuffix(command.Use, " [ID]")) {
+		command.ValidArgsFunction = cobra.NoFileCompletions
+	}
 	_ = command.MarkFlagDirname("data-dir") // likewise
 	for _, sub := range command.Commands() {
 		addCompletions(sub)

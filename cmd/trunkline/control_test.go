@@ -45,6 +45,12 @@ func TestCallsAndRoutesSayWhatToDo(t *testing.T) {
 	s.run("calls", 0, "^no calls$")
 	s.run("calls list --json", 0, `"calls": \[\]`)
 	s.run("calls hangup gone", exitFailed, `"trunkline calls" lists`)
+	for _, list := range []string{"calls", "calls failed"} {
+		s.run(list+" --pbx acne", 0, `no PBX in service has the id "acne"`)
+		s.run(list+" --pbx acme", 0, `\Ano (failed )?calls\n\z`)
+		s.run(list+" --pbx=", exitUsage, "--pbx is empty")
+		s.run(list+" --number=", exitUsage, "--number is empty")
+	}
 	s.run("calls lsit", exitUsage, "unknown command")
 	s.run("calls --limit 0", exitUsage, "from 1 to 1000")
 	s.run("routes", 0, `^acme +0 +main +active +ready +- +sip:127.0.0.1:9;lr$`)
@@ -62,6 +68,10 @@ func TestCompletionAsksTheNode(t *testing.T) {
 		s.run("completion "+name, 0, "__complete")
 	}
 	s.run("__complete routes clear --config node.yaml a", 0, `\A:4$`)
+	for _, takesNoFile := range []string{"status", "trace", "calls failed"} {
+		s.run("__complete "+takesNoFile+" n", 0, `\A:4$`)
+	}
+	s.run("__complete pbx apply n", 0, `\A:0$`)
 	s.serve("--data-dir data")
 	for typed, want := range map[string]string{
 		"routes --data-dir data a": "acme", "calls --data-dir data --pbx ac": "acme", "pbx get --data-dir data acme": "acme",

@@ -3,6 +3,7 @@ package main
 import (
 	"context"
 	"errors"
+	"fmt"
 	"os"
 	"slices"
 
@@ -18,11 +19,11 @@ func throughTool(command *cobra.Command, run nodeAction) *st.NodeToolOptions {
 	var flags clientFlags
 	opts := &st.NodeToolOptions{Out: os.Stdout, Log: os.Stderr}
 	command.Long += findingHelp
-	command.Args = cobra.MatchAll(command.Args, func(_ *cobra.Command, args []string) error {
+	command.Args = cobra.MatchAll(command.Args, func(command *cobra.Command, args []string) error {
 		if slices.Contains(args, "") { // an unset variable in a script must not come to mean all
 			return errors.New("an argument is empty")
 		}
-		return nil
+		return refuseEmpty(command, "pbx", "number")
 	})
 	command.RunE = action(func(command *cobra.Command, args []string) error {
 		client, err := flags.client()
@@ -34,6 +35,16 @@ func throughTool(command *cobra.Command, run nodeAction) *st.NodeToolOptions {
 	})
 	flags.addTo(command)
 	return opts
+}
+
+// refuseEmpty looks at those of the named flags that a command has.
+func refuseEmpty(command *cobra.Command, names ...string) error {
+	for _, name := range names {
+		if flag := command.Flag(name); flag != nil && flag.Changed && flag.Value.String() == "" {
+			return fmt.Errorf("--%s is empty", name)
+		}
+	}
+	return nil
 }
 
 func statusCommand() *cobra.Command {

@@ -37,10 +37,8 @@ func (f *traceFlags) addTo(command *cobra.Command) {
 
 // check refuses the slips that would quietly show other calls than were meant.
 func (f *traceFlags) check(command *cobra.Command) error {
-	for _, name := range []string{"pbx", "number", "pcap"} {
-		if flag := command.Flag(name); flag.Changed && flag.Value.String() == "" {
-			return fmt.Errorf("--%s is empty", name)
-		}
+	if err := refuseEmpty(command, "pbx", "number", "pcap"); err != nil {
+		return err
 	}
 	if f.options.Calls < 1 {
 		return errors.New("the number of calls must be at least 1")
@@ -57,6 +55,7 @@ func (f *traceFlags) run(write func(*st.Client, io.Writer) error) error {
 	if err != nil {
 		return err
 	}
+	f.options.Notify = func(news string) { fmt.Fprintln(os.Stderr, "trunkline:", news) }
 	switch {
 	case f.pcap != "":
 		f.options.Format = st.TracePcapng
@@ -117,7 +116,6 @@ func traceCommand() *cobra.Command {
 			ctx, stop := signal.NotifyContext(command.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
 			context.AfterFunc(ctx, stop) // a second signal ends a command whose output is blocked
-			flags.options.Notify = func(news string) { fmt.Fprintln(os.Stderr, "trunkline:", news) }
 			return flags.run(func(client *st.Client, w io.Writer) error { return client.Trace(ctx, flags.options, w) })
 		}),
 	}

@@ -4,14 +4,11 @@ import (
 	"context"
 	"errors"
 	"net/http"
-	"strings"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/audit"
-	"github.com/trunkline-sip/trunkline/st/internal/number"
+	"github.com/trunkline-sip/trunkline/st/internal/trace"
 )
-
-const auditHangUp audit.Action = "hang_up"
 
 // Calls are the calls that a node has up. A name is a call's id, or the Call-ID of either leg.
 type Calls interface {
@@ -23,12 +20,12 @@ type Calls interface {
 
 // The errors of [Calls] that are no fault of the node's.
 var (
-	ErrNoCall        = errors.New("no call in progress has that id or Call-ID")
+	ErrNoCall        = errors.New("no call in progress on this node has that id or Call-ID")
 	ErrAmbiguousCall = errors.New("several calls have that Call-ID")
 	ErrCallMoving    = errors.New("the call is moving to another node; hang it up there")
 )
 
-// CallQuery chooses calls. Number is any part of a party's number.
+// CallQuery chooses calls. Number is any part of a party's number, or what a trace takes.
 type CallQuery struct {
 	PBX, Number string
 	Limit       int
@@ -70,11 +67,7 @@ func (a *api) listCalls(w http.ResponseWriter, r *http.Request) (err error) {
 	if query.Limit, err = rowsWanted(r); err != nil {
 		return err
 	}
-	if typed := r.URL.Query().Get("number"); typed != "" {
-		if query.Number, err = number.Clean(strings.TrimPrefix(strings.TrimSpace(typed), "tel:")); err != nil {
-			return problemf(http.StatusBadRequest, "number: %v", err)
-		}
-	}
+	query.Number = r.URL.Query().Get("number")
 	list, err := a.Control.Calls.List(r.Context(), query)
 	if err != nil {
 		return problemOfCall(err)
@@ -99,7 +92,7 @@ func (a *api) hangUp(w http.ResponseWriter, r *http.Request) error {
 		return problemOfCall(err)
 	}
 	ended := []audit.Difference{{Field: "call_id", From: []string{call.CallID}}}
-	if err := a.Audit.Record(r.Context(), audit.Entry{Action: auditHangUp, PBX: call.PBX, Changes: ended}); err != nil {
+	if err := a.Audit.Record(r.Context(), audit.Entry{Action: audit.HangUp, PBX: call.PBX, Changes: ended}); err != nil {
 		return err
 	}
 	w.WriteHeader(http.StatusNoContent)
@@ -108,6 +101,8 @@ func (a *api) hangUp(w http.ResponseWriter, r *http.Request) error {
 
 func problemOfCall(err error) *Problem {
 	switch {
+	case errors.Is(err, trace.ErrNumber):
+		return problemf(http.StatusBadRequest, "%v", err)
 	case errors.Is(err, ErrNoCall):
 		return problemf(http.StatusNotFound, "%v", err)
 	case errors.Is(err, ErrAmbiguousCall), errors.Is(err, ErrCallMoving):

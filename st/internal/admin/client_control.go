@@ -2,6 +2,7 @@ package admin
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -37,6 +38,15 @@ func (c *Client) Trunks(ctx context.Context, q TrunkQuery) (page TrunkPage, err 
 	query := filledIn(q.Limit, map[string]string{"pbx": q.PBX, "search": q.Search, "state": q.State, "after": q.After})
 	_, err = c.send(ctx, request{method: http.MethodGet, path: routesPath, query: query}, &page)
 	return page, err
+}
+
+// LacksPBX reports whether the node says that it has no PBX with this id in service.
+func (c *Client) LacksPBX(ctx context.Context, id string) bool {
+	page, err := c.Trunks(ctx, TrunkQuery{PBX: id})
+	if problem, ok := errors.AsType[*Problem](err); ok {
+		return problem.Status == http.StatusNotFound
+	}
+	return err == nil && len(page.PBXs) == 0
 }
 
 // ClearGuard ends a route's error guard, if it has one.

@@ -136,6 +136,8 @@ func (rt route) admit(who Principal, id string) error {
 		who.Role == Enterprise && rt.access&enterprises != 0,
 		who.Role == Enterprise && rt.access&owner != 0 && id == who.PBX:
 		return nil
+	case who.Role == Reader && rt.method == http.MethodGet:
+		return problemf(http.StatusForbidden, "this needs the admin token, and not the read-only one")
 	case who.Role == Reader:
 		return problemf(http.StatusForbidden, "the read-only token cannot change anything")
 	}

@@ -21,8 +21,6 @@ const (
 	failuresPath = "/api/v1/failures"
 	streamType   = "application/x-ndjson"
 
-	auditTrace audit.Action = "trace"
-
 	// A tick follows the last event soon, so that a client can print what it holds, and then they are rare.
 	firstTick, laterTicks = 400 * time.Millisecond, 2 * time.Second
 	// streamPatience is how long either end of a trace waits for the other.
@@ -126,7 +124,7 @@ func (a *api) beginTrace(ctx context.Context, query url.Values) (*trace.Session,
 	} else if err != nil {
 		return nil, problemf(http.StatusServiceUnavailable, "%v", err)
 	}
-	entry := audit.Entry{Action: auditTrace, PBX: fmt.Sprintf("%.80s", pbx), Changes: []audit.Difference{
+	entry := audit.Entry{Action: audit.Trace, PBX: fmt.Sprintf("%.80s", pbx), Changes: []audit.Difference{
 		{Field: "seconds", To: []string{strconv.Itoa(seconds)}}, {Field: "calls", To: []string{strconv.Itoa(calls)}},
 	}}
 	if number := query.Get("number"); number != "" {

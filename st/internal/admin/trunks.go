@@ -17,8 +17,6 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/store"
 )
 
-const auditClearGuard audit.Action = "clear_guard"
-
 // The states of a route. Where several hold, it has the latest of them.
 const (
 	RouteReady        = "ready"
@@ -246,7 +244,7 @@ func (a *api) clearGuard(w http.ResponseWriter, r *http.Request) error {
 	if guarded := &profile.Routes[i]; selection.Guarded(guarded, time.Now()) {
 		selection.EndGuard(guarded)
 		cleared := []audit.Difference{{Field: "guard", From: []string{guarded.ID}}}
-		if err := a.Audit.Record(r.Context(), audit.Entry{Action: auditClearGuard, PBX: profile.ID, Changes: cleared}); err != nil {
+		if err := a.Audit.Record(r.Context(), audit.Entry{Action: audit.ClearGuard, PBX: profile.ID, Changes: cleared}); err != nil {
 			return err
 		}
 	}

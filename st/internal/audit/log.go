@@ -37,6 +37,9 @@ const (
 	RevokeToken Action = "revoke_token"
 	SetState    Action = "set_state"
 	Reload      Action = "reload"
+	Trace       Action = "trace"
+	HangUp      Action = "hang_up"
+	ClearGuard  Action = "clear_guard"
 )
 
 // Entry is one change.

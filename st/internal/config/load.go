@@ -3,6 +3,7 @@ package config
 import (
 	"io/fs"
 	"net/netip"
+	"path/filepath"
 	"slices"
 	"time"
 
@@ -17,7 +18,16 @@ const (
 
 // Load reads the node file at path and the files that it names. Its error is
 // a [yamlfile.Errors] with every fault, by file and line, the node file first.
-func Load(path string) (*Node, error) { return LoadFS(hostFS{}, path) }
+func Load(path string) (*Node, error) {
+	n, err := LoadFS(hostFS{}, path)
+	if err != nil {
+		return nil, err
+	}
+	if n.File, err = filepath.Abs(path); err != nil { // absolute, so that a reload's faults are of use in any directory
+		n.File = path
+	}
+	return n, nil
+}
 
 // LoadFS is Load for files in fsys.
 func LoadFS(fsys fs.FS, path string) (*Node, error) {

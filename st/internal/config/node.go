@@ -34,6 +34,8 @@ type Node struct {
 	Trace    Trace    `yaml:"trace"`
 	pbx.Services
 
+	// File is the absolute path of the node file, and empty for one from [LoadFS].
+	File string
 	// PBXs holds the compiled profiles. Unless they are in files, it is empty until their store fills it.
 	PBXs *pbx.Index
 	// Written holds the PBXs of the files, in the order of ids.

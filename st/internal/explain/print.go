@@ -1,14 +1,12 @@
 package explain
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"strings"
 	"time"
-	"unicode"
-	"unicode/utf16"
-	"unicode/utf8"
+
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 // Print writes the explanation for a terminal. With verbose it also shows the request and any response.
@@ -33,43 +31,13 @@ func (e *Explanation) Print(w io.Writer, verbose bool) error {
 }
 
 // PrintJSON writes the explanation as the API does, with nothing in it that a terminal would act on.
-func (e *Explanation) PrintJSON(w io.Writer) error {
-	var text, safe strings.Builder
-	encoder := json.NewEncoder(&text)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(e); err != nil {
-		return err
-	}
-	for _, r := range text.String() {
-		if r == '\n' || unicode.IsGraphic(r) {
-			safe.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&safe, `\u%04x`, unit)
-		}
-	}
-	_, err := io.WriteString(w, safe.String())
-	return err
-}
+func (e *Explanation) PrintJSON(w io.Writer) error { return terminal.WriteJSON(w, e, "  ") }
 
 // page escapes all that is written to it.
 type page struct{ strings.Builder }
 
 func (p *page) line(format string, args ...any) {
-	for text := strings.TrimRight(fmt.Sprintf(format, args...), " "); text != ""; {
-		r, size := utf8.DecodeRuneInString(text)
-		switch {
-		case r == '\t' || unicode.IsGraphic(r) && (r != utf8.RuneError || size > 1):
-			p.WriteRune(r)
-		case size == 1:
-			fmt.Fprintf(p, `\x%02x`, text[0])
-		default:
-			fmt.Fprintf(p, `\u%04x`, r)
-		}
-		text = text[size:]
-	}
+	p.WriteString(terminal.Escape(strings.TrimRight(fmt.Sprintf(format, args...), " ")))
 	p.WriteByte('\n')
 }
 

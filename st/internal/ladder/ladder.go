@@ -3,12 +3,11 @@
 package ladder
 
 import (
-	"fmt"
 	"slices"
-	"strconv"
 	"strings"
-	"unicode"
 	"unicode/utf8"
+
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 const (
@@ -27,7 +26,7 @@ type Lanes []int
 func (l Lanes) Heading(names ...string) string {
 	row := l.blank()
 	for lane, name := range names {
-		centre(row, l[lane], []rune(Escape(name)))
+		centre(row, l[lane], []rune(terminal.Escape(name)))
 	}
 	return finish(row)
 }
@@ -44,7 +43,7 @@ func (l Lanes) Arrow(from, to int, label string) string {
 	} else {
 		row[left+1], row[right] = '<', '┤'
 	}
-	text := []rune(Escape(label))
+	text := []rune(terminal.Escape(label))
 	if room := l[first+1] - left - ArrowRoom; len(text) > room {
 		text = append(text[:room-1], '…')
 	}
@@ -56,7 +55,7 @@ func (l Lanes) Arrow(from, to int, label string) string {
 func (l Lanes) Note(lane int, remark string) (rows []string) {
 	start := string(l.posts()[:l[lane]])
 	row, width := start+"•", 0
-	for word := range strings.FieldsSeq(Escape(remark)) {
+	for word := range strings.FieldsSeq(terminal.Escape(remark)) {
 		length := 1 + utf8.RuneCountInString(word)
 		if width > 0 && width+length > noteWidth {
 			rows, row, width = append(rows, row), start+"│  ", 2
@@ -79,21 +78,3 @@ func (l Lanes) posts() []rune {
 func centre(row []rune, at int, text []rune) { copy(row[max(0, at-len(text)/2):], text) }
 
 func finish(row []rune) string { return strings.TrimRight(string(row), " ") }
-
-// Escape spells out control and formatting characters, and bytes that are not UTF-8, as Go does.
-func Escape(text string) string {
-	var safe strings.Builder
-	for len(text) > 0 {
-		r, size := utf8.DecodeRuneInString(text)
-		switch {
-		case r == utf8.RuneError && size == 1:
-			fmt.Fprintf(&safe, `\x%02x`, text[0])
-		case unicode.IsGraphic(r):
-			safe.WriteRune(r)
-		default:
-			safe.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
-		}
-		text = text[size:]
-	}
-	return safe.String()
-}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 const callAdvice = `"trunkline calls" lists those that are up, and "trunkline calls failed" those that failed`
@@ -26,10 +27,18 @@ func (t *Tool) Calls(ctx context.Context) error {
 			out.row(c.ID, c.State, span(time.Since(c.BeganAt)), c.PBX, c.Case, c.From, c.To, c.Route)
 		}
 	})
+	if list.Total == 0 && t.opts.PBX != "" && t.api.LacksPBX(ctx, t.opts.PBX) {
+		fmt.Fprintln(t.opts.Log, UnknownPBX(t.opts.PBX))
+	}
 	if list.More && !t.opts.JSON {
 		fmt.Fprintf(t.opts.Log, "these are the newest %d of %d calls; narrow them with --pbx or --number, or raise --limit\n", len(list.Calls), list.Total)
 	}
 	return err
+}
+
+// UnknownPBX is the remark on a list of calls that is empty because of a slip in an id.
+func UnknownPBX(id string) string {
+	return fmt.Sprintf(`no PBX in service has the id %q; "trunkline routes" lists them`, id)
 }
 
 // Call prints the call that has an id, or a Call-ID on either leg.
@@ -77,7 +86,7 @@ func (t *Tool) HangUp(ctx context.Context, name string) error {
 func (t *Tool) CallIDs(ctx context.Context) (ids []string, err error) {
 	list, err := t.api.Calls(ctx, admin.CallQuery{})
 	for _, c := range list.Calls {
-		ids = append(ids, c.ID+"\t"+printable(c.From+" to "+c.To))
+		ids = append(ids, c.ID+"\t"+terminal.Escape(c.From+" to "+c.To))
 	}
 	return ids, err
 }

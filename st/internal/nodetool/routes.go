@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 // Routes lists PBXs' routes, or with Options.PBX tells all of one PBX's.
@@ -31,7 +32,7 @@ func (t *Tool) Routes(ctx context.Context) error {
 		}
 	})
 	if page.Next != "" && !o.JSON {
-		fmt.Fprintf(o.Log, "there are more PBXs; go on with --after %s, or narrow them with --search or --state\n", printable(page.Next))
+		fmt.Fprintf(o.Log, "there are more PBXs; go on with --after %s, or narrow them with --search or --state\n", terminal.Escape(page.Next))
 	}
 	return err
 }
@@ -121,7 +122,7 @@ func (t *Tool) ClearGuards(ctx context.Context, id string, named ...string) erro
 	}
 	for _, name := range named {
 		if !slices.Contains(ids, name) {
-			return fmt.Errorf("PBX %q has no route %q; it has %s", id, name, printable(strings.Join(ids, ", ")))
+			return fmt.Errorf("PBX %q has no route %q; it has %s", id, name, terminal.Escape(strings.Join(ids, ", ")))
 		}
 	}
 	var cleared []string

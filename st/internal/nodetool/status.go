@@ -10,6 +10,7 @@ import (
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 // maxNamed bounds the PBXs that a reload names to a person.
@@ -26,7 +27,7 @@ func (t *Tool) Status(ctx context.Context) error {
 	case err != nil:
 		return err
 	case s.State != state.Unlocked.String():
-		return fmt.Errorf(`%w, as it is %s; "trunkline state unlocked" puts it in service`, ErrNotInService, printable(s.State))
+		return fmt.Errorf(`%w, as it is %s; "trunkline state unlocked" puts it in service`, ErrNotInService, terminal.Escape(s.State))
 	case len(s.Alarms) > 0:
 		return fmt.Errorf("%w: it has %s", ErrNeedsAttention, count(len(s.Alarms), "alarm"))
 	}
@@ -73,7 +74,7 @@ func (t *Tool) Reload(ctx context.Context, strict bool) error {
 		refused := errors.New("nothing was reloaded, and the node keeps its configuration; mend the files and reload again")
 		return errors.Join(refused, t.print(problem, func(*table) {
 			for fault := range strings.SplitSeq(problem.Detail, "\n") {
-				fmt.Fprintln(t.opts.Log, printable(fault))
+				fmt.Fprintln(t.opts.Log, terminal.Escape(fault))
 			}
 		}))
 	}
@@ -81,7 +82,7 @@ func (t *Tool) Reload(ctx context.Context, strict bool) error {
 		err = t.print(done, func(out *table) { describeReload(out, done) })
 	}
 	if err == nil && strict && len(done.NeedsRestart) > 0 {
-		return fmt.Errorf("%w: restart it to take up %s", ErrNeedsAttention, printable(strings.Join(done.NeedsRestart, ", ")))
+		return fmt.Errorf("%w: restart it to take up %s", ErrNeedsAttention, terminal.Escape(strings.Join(done.NeedsRestart, ", ")))
 	}
 	return err
 }

@@ -3,7 +3,6 @@
 package nodetool
 
 import (
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -12,9 +11,9 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 // What a command that has worked may have to say of the node.
@@ -45,10 +44,7 @@ func New(api *admin.Client, opts Options) *Tool { return &Tool{api, opts} }
 // print writes result as JSON, or else has describe write it for people.
 func (t *Tool) print(result any, describe func(*table)) error {
 	if t.opts.JSON {
-		encoder := json.NewEncoder(t.opts.Out)
-		encoder.SetIndent("", "  ")
-		encoder.SetEscapeHTML(false)
-		return encoder.Encode(result)
+		return terminal.WriteJSON(t.opts.Out, result, "  ")
 	}
 	out := table{tabwriter.NewWriter(t.opts.Out, 0, 0, 2, ' ', 0)}
 	describe(&out)
@@ -60,7 +56,7 @@ type table struct{ columns *tabwriter.Writer }
 
 func (t *table) row(cells ...string) {
 	for i, cell := range cells {
-		if cells[i] = printable(cell); cell == "" {
+		if cells[i] = terminal.Escape(cell); cell == "" {
 			cells[i] = "-"
 		}
 	}
@@ -70,19 +66,6 @@ func (t *table) row(cells ...string) {
 func (t *table) linef(format string, args ...any) { t.row(fmt.Sprintf(format, args...)) }
 
 func (t *table) gap() { fmt.Fprintln(t.columns) }
-
-// printable escapes what would steer a terminal: controls, marks of direction, and other unseen characters.
-func printable(text string) string {
-	var safe strings.Builder
-	for _, r := range text {
-		if unicode.IsGraphic(r) {
-			safe.WriteRune(r)
-		} else {
-			safe.WriteString(strings.Trim(strconv.QuoteRuneToASCII(r), "'"))
-		}
-	}
-	return safe.String()
-}
 
 func count(n int, noun string) string {
 	if n != 1 {

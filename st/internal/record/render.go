@@ -7,8 +7,9 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
-	"unicode/utf16"
 	"unicode/utf8"
+
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 // item is a line of the JSON output, or a paragraph of the text.
@@ -49,23 +50,8 @@ func plain(text string) string {
 
 func asJSON(it item) ([]byte, error) {
 	var encoded bytes.Buffer
-	encoder := json.NewEncoder(&encoded)
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(it); err != nil {
-		return nil, err
-	}
-	// The encoder leaves C1 controls and direction marks, which can only be in strings.
-	b := make([]byte, 0, encoded.Len())
-	for _, r := range strings.TrimSpace(encoded.String()) {
-		if !hidden(r) {
-			b = utf8.AppendRune(b, r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			b = fmt.Appendf(b, `\u%04x`, unit)
-		}
-	}
-	return append(b, '\n'), nil
+	err := terminal.WriteJSON(&encoded, it, "")
+	return encoded.Bytes(), err
 }
 
 func asText(it item) ([]byte, error) {

@@ -1,12 +1,11 @@
 package roster
 
 import (
-	"bytes"
-
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/number"
+	"github.com/trunkline-sip/trunkline/st/internal/trace"
 )
 
 var sideNames = [...]string{b2bua.Caller: "caller", b2bua.Callee: "callee"}
@@ -29,11 +28,11 @@ func (p *partyReader) name(party []byte) (text []byte, isNumber bool) {
 }
 
 // involves looks at both legs, since the services may have rewritten a number.
-func (p *partyReader) involves(sip b2bua.Call, part []byte) bool {
+func (p *partyReader) involves(sip b2bua.Call, filter *trace.Filter) bool {
 	for side := range sideNames {
 		d := sip.Dialog(b2bua.Side(side))
 		for _, party := range [...][]byte{d.Remote, d.Local} {
-			if digits, isNumber := p.name(party); isNumber && bytes.Contains(digits, part) {
+			if digits, isNumber := p.name(party); isNumber && filter.Finds(digits) {
 				return true
 			}
 		}

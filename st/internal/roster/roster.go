@@ -14,6 +14,7 @@ import (
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/trace"
 )
 
 const (
@@ -119,11 +120,15 @@ func (r *Roster) walk(ctx context.Context, shard int, visit func(entry)) error {
 
 // List implements [admin.Calls].
 func (r *Roster) List(ctx context.Context, query admin.CallQuery) (list admin.CallList, err error) {
+	filter, err := trace.NewFilter("", query.Number)
+	if err != nil {
+		return list, err
+	}
 	var reader partyReader
-	chosen, part := newest{limit: query.Limit}, []byte(query.Number)
+	chosen := newest{limit: query.Limit}
 	for shard := range r.shards {
 		err := r.walk(ctx, shard, func(e entry) {
-			if (query.PBX == "" || e.PBX == query.PBX) && (len(part) == 0 || reader.involves(e.sip, part)) {
+			if (query.PBX == "" || e.PBX == query.PBX) && (query.Number == "" || reader.involves(e.sip, filter)) {
 				list.Total++
 				chosen.offer(candidate{e.id, e.Began.UnixNano()})
 			}

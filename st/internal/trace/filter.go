@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"strings"
 	"sync/atomic"
@@ -19,6 +20,9 @@ type Filter struct {
 	full atomic.Bool // its session takes no more calls
 }
 
+// ErrNumber is in the error for a number that makes no filter.
+var ErrNumber = errors.New("number")
+
 // NewFilter returns the filter for the calls of a PBX that have a number as a
 // party. Either may be empty. A number that ends in * is a prefix.
 func NewFilter(pbx, typed string) (*Filter, error) {
@@ -29,10 +33,10 @@ func NewFilter(pbx, typed string) (*Filter, error) {
 	if typed == "" {
 		return f, nil
 	}
-	digits, prefix := strings.CutSuffix(strings.TrimSpace(typed), "*")
+	digits, prefix := strings.CutSuffix(strings.TrimPrefix(strings.TrimSpace(typed), "tel:"), "*")
 	clean, err := number.Clean(digits)
 	if err != nil {
-		return nil, fmt.Errorf("number: %w; write a number such as +46 8 719 01 23, or a prefix such as +468719*", err)
+		return nil, fmt.Errorf("%w: %w; write a number such as +46 8 719 01 23, or a prefix such as +468719*", ErrNumber, err)
 	}
 	f.number, f.prefix = []byte(clean), prefix
 	return f, nil
@@ -107,6 +111,11 @@ func (f *Filter) hasNumber(found []byte) bool {
 		}
 	}
 	return false
+}
+
+// Finds is for a search of numbers. It takes what a trace would, and without a * also a number that merely contains the filter's.
+func (f *Filter) Finds(found []byte) bool {
+	return f.hasNumber(found) || !f.prefix && bytes.Contains(found, f.number)
 }
 
 func (f *Filter) agree(wanted, found []byte) bool {

@@ -2,7 +2,6 @@ package trace
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"net/netip"
@@ -10,12 +9,11 @@ import (
 	"strings"
 	"text/tabwriter"
 	"time"
-	"unicode"
-	"unicode/utf16"
 
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
 	"github.com/trunkline-sip/trunkline/st/internal/ladder"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 )
 
 const (
@@ -93,9 +91,9 @@ func (c *printed) isDue(now time.Time) bool {
 func titleOf(first *Event) string {
 	var m parser.Message
 	if _ = m.Parse(first.bytes()); !m.IsRequest() || m.URI.Text == nil {
-		return ladder.Escape("Call-ID " + first.Call)
+		return terminal.Escape("Call-ID " + first.Call)
 	}
-	return ladder.Escape(fmt.Sprintf("%s to %s, Call-ID %s", nameOf(&m.From.URI), nameOf(&m.URI), first.Call))
+	return terminal.Escape(fmt.Sprintf("%s to %s, Call-ID %s", nameOf(&m.From.URI), nameOf(&m.URI), first.Call))
 }
 
 func (p *Printer) draw(text *strings.Builder, c *printed) {
@@ -131,12 +129,12 @@ func (p *Printer) drawEvent(text *strings.Builder, c *printed, e *Event) {
 	text.WriteString(e.At.Local().Format(clock) + lanes.Arrow(from, to, e.Label))
 	if c.peers[e.Leg] != e.Peer {
 		c.peers[e.Leg] = e.Peer
-		fmt.Fprintf(text, " %s %v", ladder.Escape(e.Transport), e.Peer)
+		fmt.Fprintf(text, " %s %v", terminal.Escape(e.Transport), e.Peer)
 	}
 	if text.WriteByte('\n'); p.messages {
 		text.WriteByte('\n')
 		for line := range strings.Lines(strings.TrimRight(string(e.bytes()), "\r\n")) {
-			fmt.Fprintln(text, strings.TrimRight("    "+ladder.Escape(strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r")), " "))
+			fmt.Fprintln(text, strings.TrimRight("    "+terminal.Escape(strings.TrimSuffix(strings.TrimSuffix(line, "\n"), "\r")), " "))
 		}
 		text.WriteByte('\n')
 	}
@@ -160,7 +158,7 @@ func (e *Event) Farewell() string {
 		enoughCalls: "it has had its number of calls",
 		enoughBytes: fmt.Sprintf("it has reached %d MiB", maxSessionBytes>>20),
 		nodeStopped: "the node has stopped",
-	}[e.Reason], ladder.Escape(string(e.Reason)))
+	}[e.Reason], terminal.Escape(string(e.Reason)))
 	if e.Dropped != nil && *e.Dropped > 0 {
 		text += fmt.Sprintf("; %d events were dropped, so trace fewer calls or read faster", *e.Dropped)
 	}
@@ -174,7 +172,7 @@ func PrintFailures(w io.Writer, failures []Failure) error {
 	for _, f := range failures {
 		cells := []string{f.ID, f.At.Local().Format(time.DateTime), f.PBX, f.From, f.To, fmt.Sprintf("%d", f.Status), f.Cause, f.decision(false).Detail}
 		for i, cell := range cells {
-			cells[i] = fmt.Sprintf("%.80s", ladder.Escape(cmp.Or(cell, "-")))
+			cells[i] = fmt.Sprintf("%.80s", terminal.Escape(cmp.Or(cell, "-")))
 		}
 		fmt.Fprintln(table, strings.Join(cells, "\t"))
 	}
@@ -189,37 +187,15 @@ func (f *Failure) Print(w io.Writer, messages bool) error {
 		{"Status", fmt.Sprintf("%d %s", f.Status, f.Reason)}, {"Cause", f.Cause}, {"Why", f.Text}, {"Step", f.Step}, {"Rule", f.Rule},
 	} {
 		if row[1] != "" {
-			fmt.Fprintf(table, "%s\t%s\n", row[0], ladder.Escape(row[1]))
+			fmt.Fprintf(table, "%s\t%s\n", row[0], terminal.Escape(row[1]))
 		}
 	}
 	var text strings.Builder
-	call := &printed{title: ladder.Escape("Call-ID " + f.CallID), peers: map[Leg]netip.AddrPort{}, pending: slices.Clone(f.Events)}
+	call := &printed{title: terminal.Escape("Call-ID " + f.CallID), peers: map[Leg]netip.AddrPort{}, pending: slices.Clone(f.Events)}
 	NewPrinter(w, messages).draw(&text, call)
 	if err := table.Flush(); err != nil {
 		return err
 	}
 	_, err := fmt.Fprint(w, "\n", text.String())
-	return err
-}
-
-// WriteJSON also escapes the characters that JSON allows and a terminal would act on, such as U+009B.
-func WriteJSON(w io.Writer, value any, indent string) error {
-	var plain, safe strings.Builder
-	encoder := json.NewEncoder(&plain)
-	encoder.SetEscapeHTML(false)
-	encoder.SetIndent("", indent)
-	if err := encoder.Encode(value); err != nil {
-		return err
-	}
-	for _, r := range plain.String() {
-		if r == '\n' || unicode.IsGraphic(r) {
-			safe.WriteRune(r)
-			continue
-		}
-		for _, unit := range utf16.AppendRune(nil, r) {
-			fmt.Fprintf(&safe, `\u%04x`, unit)
-		}
-	}
-	_, err := io.WriteString(w, safe.String())
 	return err
 }

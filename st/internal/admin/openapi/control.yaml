@@ -35,7 +35,7 @@ paths:
       summary: The calls in progress, newest first
       parameters:
         - {name: pbx, in: query, description: The id of their PBX., schema: {type: string}}
-        - {name: number, in: query, description: Any part of a number in From or To of either leg., schema: {type: string}}
+        - {name: number, in: query, description: "Any part of a number in From or To of either leg, its national form, or a prefix that ends in *.", schema: {type: string}}
         - {$ref: "#/components/parameters/Rows"}
       responses:
         "200":
