@@ -194,7 +194,7 @@ func (h *history) describeAnswered(d *dossier, f *Failure) {
 }
 
 var endingTexts = map[string]string{
-	b2bua.Declined.String():       "The callee declined the call",
+	b2bua.Declined.String():       "The callee did not take the call",
 	b2bua.SessionExpired.String(): "Nobody refreshed the session",
 	b2bua.TooLong.String():        "The call reached session.max_length",
 	b2bua.NoACK.String():          "The answer was never acknowledged",
