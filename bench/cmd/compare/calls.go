@@ -3,85 +3,78 @@ package main
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/trunkline-sip/trunkline/bench/internal/load"
 )
 
-// kamailioTarget is how many times less CPU than Kamailio a call must take.
-const kamailioTarget = 2.5
+// How many times less CPU than Kamailio a call must take, and how many times the floor's it may.
+const (
+	saturatedTarget = 3.5
+	steadyTarget    = 1.25
+	tcpTarget       = 6
+	floorTarget     = 1.35
+)
 
-// compareCalls takes the servers in turn within each round, so that a drift in
-// the machine's speed falls on all alike.
-func (b *bench) compareCalls(ctx context.Context) error {
-	fmt.Printf("\nCalls: %d in flight, median of %d runs of %v\n", inFlight, b.rounds, b.duration)
-	samples := map[string][]sample{}
-	for round := range b.rounds {
-		for _, name := range b.servers {
-			s, err := b.saturate(ctx, name)
-			if err != nil {
-				return err
-			}
-			fmt.Printf("  round %d  %-9s  %6.1f µs a call  %6.0f calls/s\n", round+1, name, s.microsPerCall(), s.rate())
-			samples[name] = append(samples[name], s)
-		}
+const (
+	steadyRate = 2500 // calls a second
+	// lingerTime outlasts the 64*T1 for which Trunkline keeps a transaction (RFC 3261 §17.2.2).
+	lingerTime = 33 * time.Second
+)
+
+// warmUp is how long a server is loaded before it is measured. Kamailio's outlasts
+// the 5 s for which it keeps a transaction, so that its memory is mapped by then.
+func (b *bench) warmUp(name string) time.Duration {
+	if name == kamailioName {
+		return b.scaled(6 * time.Second)
 	}
-	return b.reportCalls(samples)
+	return b.scaled(time.Second)
 }
 
-func (b *bench) saturate(ctx context.Context, name string) (sample, error) {
-	server, err := b.startServer(ctx, name)
-	if err != nil {
-		return sample{}, err
+func (b *bench) compareSaturated(ctx context.Context) error {
+	fmt.Printf("\nCalls: UDP, %d in flight for %v, with the floor just before and after Trunkline\n", inFlight, b.duration)
+	floor := turn{floorName, b.warmUp(floorName) / 2, b.scaled(3 * time.Second)}
+	c := &contest{title: "UDP, saturated", load: saturated(0), turns: []turn{
+		{kamailioName, b.warmUp(kamailioName), b.duration}, floor, {trunklineName, b.warmUp(trunklineName), b.duration}, floor,
+	}}
+	if err := b.stage(ctx, c); err != nil {
+		return err
 	}
-	defer server.stop()
-	s, err := server.measure(ctx, load.Plan{InFlight: inFlight, Duration: b.duration})
-	if err == nil {
-		err = server.checkNoCallsLeft()
+	c.judgeAgainstKamailio(saturatedTarget)
+	if times, ok := c.ratio(trunklineName, floorName, sample.microsPerCall); ok {
+		printTarget(times <= floorTarget, fmt.Sprintf("at most %v times the floor's CPU for each call", floorTarget), fmt.Sprintf("%.2f times", times))
 	}
-	if err != nil {
-		return sample{}, server.explain(err)
-	}
-	return s, nil
+	return c.judgeLosses()
 }
 
-func (b *bench) reportCalls(samples map[string][]sample) error {
-	cost := map[string]float64{}
-	for name, runs := range samples {
-		cost[name] = median(runs, sample.microsPerCall).microsPerCall()
+// compareSteady warms Trunkline up until transactions end as fast as they begin, so that their timers are paid for.
+func (b *bench) compareSteady(ctx context.Context) error {
+	length := b.scaled(8 * time.Second)
+	fmt.Printf("\nSteady: UDP, a call every %v for %v\n", time.Second/steadyRate, length)
+	c := &contest{title: "UDP, 2,500 calls a second", load: load.Plan{Rate: steadyRate}, turns: []turn{
+		{trunklineName, b.scaled(lingerTime), length}, {kamailioName, b.warmUp(kamailioName), length}, {floorName, b.warmUp(floorName) / 2, length / 2},
+	}}
+	if err := b.stage(ctx, c); err != nil {
+		return err
 	}
-	ratio := func(name, base string) string {
-		if cost[base] == 0 {
-			return "-"
-		}
-		return fmt.Sprintf("%.2f", cost[name]/cost[base])
+	c.judgeAgainstKamailio(steadyTarget)
+	if times, ok := c.ratio(trunklineName, kamailioName, sample.slowSetup); ok {
+		printTarget(times <= 1, "set-up time at 99% no worse than Kamailio's", fmt.Sprintf("%.2f times (%.2f ms against %.2f ms)",
+			times, c.typical(trunklineName, sample.slowSetup), c.typical(kamailioName, sample.slowSetup)))
 	}
-	rows := []string{"Server\tCPU a call\t× floor\t× Kamailio\tCalls/s\tCore busy\tSet-up ms (50/99/99.9%)\tAllocations a call"}
-	totals := []string{"All runs\tCompleted\tFar-end BYEs\tRefused\tLost\tRetransmissions"}
-	failed := 0
-	for _, name := range b.servers {
-		runs := samples[name]
-		mid, allocations := median(runs, sample.microsPerCall), "-"
-		if name == trunklineName {
-			allocations = fmt.Sprintf("%.4f", mid.allocations/float64(mid.Calls.Completed))
-		}
-		rows = append(rows, fmt.Sprintf("%s\t%.1f µs\t%s\t%s\t%.0f\t%.0f%%\t%s\t%s", name, cost[name],
-			ratio(name, floorName), ratio(name, kamailioName), mid.rate(), mid.percentBusy(), mid.setupTimes(), allocations))
-		refused := sum(runs, func(s sample) int { return s.Calls.Refused })
-		lost := sum(runs, func(s sample) int { return s.Calls.Lost() })
-		totals = append(totals, fmt.Sprintf("%s\t%d\t%d\t%d\t%d\t%d", name,
-			sum(runs, func(s sample) int { return s.Calls.Completed }),
-			sum(runs, func(s sample) int { return s.Calls.FarEndByes }),
-			refused, lost, sum(runs, func(s sample) int { return s.Retransmissions })))
-		failed += refused + lost
+	return c.judgeLosses()
+}
+
+// compareTCP gives Kamailio a shorter run, since its cost is level once it is warm.
+func (b *bench) compareTCP(ctx context.Context) error {
+	short := b.scaled(12 * time.Second)
+	fmt.Printf("\nTCP: one connection on each leg, %d in flight, Trunkline for %v and Kamailio for %v\n", inFlight, b.duration, short)
+	c := &contest{title: "TCP, saturated", tcp: true, load: saturated(0), turns: []turn{
+		{kamailioName, b.warmUp(kamailioName), short}, {trunklineName, b.warmUp(trunklineName), b.duration},
+	}}
+	if err := b.stage(ctx, c); err != nil {
+		return err
 	}
-	printTable(append(append(rows, ""), totals...))
-	if ours, theirs := cost[trunklineName], cost[kamailioName]; ours > 0 && theirs > 0 {
-		printTarget(theirs/ours >= kamailioTarget,
-			fmt.Sprintf("at most 1/%v of Kamailio's CPU for each call", kamailioTarget), fmt.Sprintf("1/%.2f", theirs/ours))
-	}
-	printTarget(failed == 0, "no call lost or refused", fmt.Sprint(failed))
-	if failed > 0 {
-		return fmt.Errorf("%d calls were lost or refused with %d in flight", failed, inFlight)
-	}
-	return nil
+	c.judgeAgainstKamailio(tcpTarget)
+	return c.judgeLosses()
 }

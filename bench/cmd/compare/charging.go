@@ -21,13 +21,15 @@ const (
 	// maxBacklog is a quarter of a second's records at the target, which is what a spool that keeps up holds.
 	maxBacklog = 2 * chargingTarget / 4
 
+	chargingTime = 12 * time.Second
+
 	module         = "github.com/trunkline-sip/trunkline"
 	allocationTest = "TestChargingCostsTheLoopNoAllocation"
 )
 
 // charging measures a node that sends every call to a CDF, with all of its workers on the one core.
 func (b *bench) charging(ctx context.Context) error {
-	fmt.Printf("\nCharging: %d calls a second for %v, each with a Start and a Stop through the spool\n", chargingRate, b.duration)
+	fmt.Printf("\nCharging: %d calls a second for %v, each with a Start and a Stop through the spool\n", chargingRate, b.scaled(chargingTime))
 	dir, err := os.MkdirTemp("", "compare-")
 	if err != nil {
 		return err
@@ -78,8 +80,8 @@ func (b *bench) measureCharging(ctx context.Context, s *server, cdf *lab.Process
 	var last sample
 	for _, plan := range []load.Plan{
 		{InFlight: 1, Duration: time.Millisecond},
-		{Rate: chargingRate / 2, Duration: b.duration / 2},
-		{Rate: chargingRate, Duration: b.duration},
+		{Rate: chargingRate / 2, Duration: b.scaled(2 * time.Second)},
+		{Rate: chargingRate, Duration: b.scaled(chargingTime)},
 	} {
 		var err error
 		if last, err = s.measure(ctx, plan); err != nil {

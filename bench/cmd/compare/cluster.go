@@ -59,7 +59,7 @@ func (c costs) redisMicrosPerCall() float64 {
 // cluster measures memory first, while each node is fresh, which also warms it up.
 // Then the set-ups take turns, so that a drift in the machine's speed falls on all alike.
 func (b *bench) cluster(ctx context.Context) error {
-	plan := load.Plan{Rate: clusterRate, Hold: clusterHold, Duration: b.duration / 4}
+	plan := load.Plan{Rate: clusterRate, Hold: clusterHold, Duration: b.scaled(3 * time.Second)}
 	fmt.Printf("\nCluster: memory with %d calls up; then %d calls a second, each held for %v, median of %d runs of %v\n",
 		b.held, clusterRate, plan.Hold, b.rounds, plan.Duration)
 	rigs, all := make([]*rig, len(setups)), make([]costs, len(setups))

@@ -76,7 +76,7 @@ func (m machine) onServerCore(command ...string) []string {
 }
 
 func (m machine) describe() {
-	fmt.Printf("%s, Linux %s, %s\nServer on core %d, load on core %d, UDP over loopback\n",
+	fmt.Printf("%s, Linux %s, %s\nServer on core %d, load on core %d, over loopback\n",
 		cpuModel(), readSetting("/proc/sys/kernel/osrelease"), runtime.Version(), m.serverCore, m.generatorCore)
 	if limit, _ := strconv.Atoi(readSetting("/proc/sys/net/core/rmem_max")); limit < batch.SocketBuffer {
 		fmt.Printf("net.core.rmem_max is %d: raise it to %d, or bursts will overflow the sockets\n", limit, batch.SocketBuffer)

@@ -37,6 +37,32 @@ type options struct {
 type bench struct {
 	options
 	machine
+	contests []*contest // those that have been held
+}
+
+// A part is one measurement with its targets.
+type part struct {
+	name string
+	run  func(*bench, context.Context) error
+}
+
+var parts = []part{
+	{"calls", (*bench).compareSaturated},
+	{"steady", (*bench).compareSteady},
+	{"tcp", (*bench).compareTCP},
+	{"parser", (*bench).compareParsers},
+	{"overload", (*bench).overload},
+	{"pbxs", (*bench).manyPBXs},
+	{"charging", (*bench).charging},
+	{"cluster", (*bench).cluster},
+}
+
+// fullDuration is the default of -duration, for which the targets are set.
+const fullDuration = 40 * time.Second
+
+// scaled returns a time of the full run in proportion to -duration.
+func (o options) scaled(full time.Duration) time.Duration {
+	return time.Duration(float64(full) * float64(o.duration) / float64(fullDuration)).Round(time.Millisecond)
 }
 
 func main() {
@@ -65,21 +91,14 @@ func run(ctx context.Context) error {
 	}
 	b.describe()
 	var failures []error
-	for _, part := range b.parts {
-		switch part {
-		case "calls":
-			err = b.compareCalls(ctx)
-		case "parser":
-			err = b.compareParsers()
-		case "overload":
-			err = b.overload(ctx)
-		case "pbxs":
-			err = b.manyPBXs(ctx)
-		case "charging":
-			err = b.charging(ctx)
-		case "cluster":
-			err = b.cluster(ctx)
+	for _, name := range b.parts {
+		start := time.Now()
+		err := parts[slices.IndexFunc(parts, func(p part) bool { return p.name == name })].run(b, ctx)
+		if err != nil {
+			fmt.Printf("FAILED  %s: %v\n", name, err)
+			err = fmt.Errorf("the part %s failed", name)
 		}
+		fmt.Printf("The part %s took %.0f s, of %.0f s so far.\n", name, time.Since(start).Seconds(), time.Since(programStart).Seconds())
 		if ctx.Err() != nil {
 			return errors.New("interrupted")
 		}
@@ -89,28 +108,33 @@ func run(ctx context.Context) error {
 }
 
 func parseFlags() (options, error) {
-	const allParts, allServers = "calls,parser,overload,pbxs,charging,cluster", floorName + "," + kamailioName + "," + trunklineName
+	const allServers = floorName + "," + kamailioName + "," + trunklineName
+	var names []string
+	for _, p := range parts {
+		names = append(names, p.name)
+	}
+	allParts := strings.Join(names, ",")
 	var o options
 	flag.StringVar(&o.trunkline, "trunkline", "bin/trunkline", "`path` of the Trunkline binary")
 	parts := flag.String("parts", allParts, "what to measure")
 	servers := flag.String("servers", allServers, "the servers to compare; the last one is also overloaded")
 	flag.IntVar(&o.rounds, "rounds", 3, "runs of each measurement, of which the median counts")
 	flag.IntVar(&o.pbxs, "pbxs", load.MaxPBXs, "PBXs in the part pbxs, whose targets are for the default")
-	flag.IntVar(&o.held, "held", 0, "calls up at once when the part cluster measures memory (default 2000 for each second of -duration)")
-	flag.DurationVar(&o.duration, "duration", 12*time.Second, "length of a run, after a warm-up of half as long")
+	flag.IntVar(&o.held, "held", 0, "calls up at once when the part cluster measures memory (default 600 for each second of -duration)")
+	flag.DurationVar(&o.duration, "duration", fullDuration, "length of a saturated run; all other runs and warm-ups are in proportion")
 	flag.BoolVar(&o.halfCore, "half-core", false, "overload the server on half a core without trying a whole one first")
 	flag.Parse()
 	if flag.NArg() > 0 {
 		return o, fmt.Errorf("unexpected argument %q", flag.Arg(0))
 	}
-	if o.rounds < 1 || o.duration < 100*time.Millisecond {
-		return o, errors.New("-rounds must be at least 1, and -duration at least 100ms")
+	if o.rounds < 1 || o.duration < time.Second {
+		return o, errors.New("-rounds must be at least 1, and -duration at least 1s")
 	}
 	if o.pbxs < 1 || o.pbxs > load.MaxPBXs {
 		return o, fmt.Errorf("-pbxs must be from 1 to %d", load.MaxPBXs)
 	}
 	if o.held == 0 {
-		o.held = min(int(clusterRate*o.duration.Seconds()/2), load.MaxCalls)
+		o.held = min(int(clusterRate*o.scaled(6*time.Second).Seconds()), load.MaxCalls)
 	}
 	if o.held < 1 || o.held > load.MaxCalls {
 		return o, fmt.Errorf("-held must be from 1 to %d", load.MaxCalls)

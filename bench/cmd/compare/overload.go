@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/trunkline-sip/trunkline/bench/internal/load"
 )
@@ -11,6 +12,7 @@ import (
 const (
 	overloadFactor = 2
 	overloadTarget = 85 // percent of capacity that must still complete
+	surgeTime      = 8 * time.Second
 	heldCalls      = 2000
 	// An offer counts as overloadFactor times capacity if it is this near.
 	offerTolerance = 0.99
@@ -26,7 +28,7 @@ func (s surge) fullyOffered() bool     { return s.offeredFactor() >= overloadFac
 func (b *bench) overload(ctx context.Context) error {
 	name := b.servers[len(b.servers)-1]
 	fmt.Printf("\nOverload: %s at %d times its capacity for %v, with %d calls established beforehand\n",
-		name, overloadFactor, b.duration, heldCalls)
+		name, overloadFactor, b.scaled(surgeTime), heldCalls)
 	var counted, all []surge
 	for halfCore := b.halfCore; len(counted) < b.rounds; {
 		s, err := b.runSurge(ctx, name, halfCore)
@@ -47,32 +49,26 @@ func (b *bench) overload(ctx context.Context) error {
 	return reportOverload(counted, all)
 }
 
-func (b *bench) runSurge(ctx context.Context, name string, halfCore bool) (surge, error) {
-	server, err := b.startServer(ctx, name)
-	if err != nil {
-		return surge{}, err
-	}
-	defer server.stop()
-	if halfCore {
-		rival, err := b.startRole(server.dir, rivalRole)
-		if err != nil {
-			return surge{}, err
+func (b *bench) runSurge(ctx context.Context, name string, halfCore bool) (s surge, err error) {
+	server := &server{name: name}
+	err = b.with(ctx, server, func() (err error) {
+		if _, err := server.complete(ctx, saturated(b.warmUp(name))); err != nil {
+			return err
 		}
-		defer rival.Stop()
-	}
-	var s surge
-	s.capacity, err = server.measure(ctx, load.Plan{InFlight: inFlight, Duration: b.duration})
-	if err == nil {
-		plan := load.Plan{Rate: overloadFactor * s.capacity.rate(), Duration: b.duration, Held: heldCalls}
-		s.overloaded, err = server.measure(ctx, plan)
-	}
-	if err == nil {
-		err = server.checkNoCallsLeft()
-	}
-	if err != nil {
-		return surge{}, server.explain(err)
-	}
-	return s, nil
+		if halfCore {
+			rival, err := b.startRole(server.dir, rivalRole)
+			if err != nil {
+				return err
+			}
+			defer rival.Stop()
+		}
+		if s.capacity, err = server.measure(ctx, saturated(b.scaled(surgeTime))); err != nil {
+			return err
+		}
+		s.overloaded, err = server.measure(ctx, load.Plan{Rate: overloadFactor * s.capacity.rate(), Duration: b.scaled(surgeTime), Held: heldCalls})
+		return err
+	})
+	return s, err
 }
 
 // reportOverload judges speed by the counted rounds, and losses by all that ran.

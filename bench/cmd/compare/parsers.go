@@ -1,6 +1,7 @@
 package main
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"runtime"
@@ -18,15 +19,15 @@ const sipgoTarget = 10
 // parseCost is the cost of parsing one message.
 type parseCost struct{ nanoseconds, allocations float64 }
 
-func (b *bench) compareParsers() error {
+func (b *bench) compareParsers(context.Context) error {
 	invite := load.SampleInvite()
 	fmt.Printf("\nParser: an INVITE of %d bytes, with Request-URI, top Via, From, To, Call-ID and CSeq decoded\n", len(invite))
 	var message parser.Message
 	peer := sip.NewParser()
 	var ourRuns, theirRuns []parseCost
 	for range b.rounds {
-		ours, ourErr := timeParser(b.duration/12, func() error { return message.Parse(invite) })
-		theirs, theirErr := timeParser(b.duration/12, func() error { return parseWithSipgo(peer, invite) })
+		ours, ourErr := timeParser(b.duration/40, func() error { return message.Parse(invite) })
+		theirs, theirErr := timeParser(b.duration/40, func() error { return parseWithSipgo(peer, invite) })
 		if err := errors.Join(ourErr, theirErr); err != nil {
 			return fmt.Errorf("parse the INVITE: %w", err)
 		}

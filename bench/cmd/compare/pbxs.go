@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
-	"regexp"
 	"slices"
 	"time"
 
@@ -21,8 +20,6 @@ const (
 )
 
 const timedChanges = 200
-
-var refusalSeries = regexp.MustCompile(`(?m)^trunkline_refusals_total.*`)
 
 // manyPBXs measures a node whose embedded store is full, beside one that has a single PBX.
 func (b *bench) manyPBXs(ctx context.Context) error {
@@ -65,8 +62,6 @@ func (b *bench) manyPBXs(ctx context.Context) error {
 		fmt.Sprintf("%.2f (%.1f µs against %.1f µs)", costs[1]/costs[0], costs[1], costs[0]))
 	return nil
 }
-
-func millis(d time.Duration) float64 { return d.Seconds() * 1e3 }
 
 type pbxDocument struct {
 	ID         string     `json:"id"`
@@ -151,12 +146,8 @@ func (b *bench) alternate(ctx context.Context, servers ...*server) (costs []floa
 	for round := range b.rounds {
 		for i, s := range servers {
 			var run sample
-			if err = s.warmUp(ctx, b.duration/2); err == nil {
-				run, err = s.measure(ctx, load.Plan{InFlight: inFlight, Duration: b.duration})
-			}
-			if err == nil && run.Calls.Refused+run.Calls.Lost() > 0 {
-				page, _ := s.node.Metrics()
-				err = fmt.Errorf("calls were lost or refused: %+v %s", run.Calls, refusalSeries.FindAllString(page, -1))
+			if _, err = s.complete(ctx, saturated(b.warmUp(s.name))); err == nil {
+				run, err = s.complete(ctx, saturated(b.scaled(4*time.Second)))
 			}
 			if err != nil {
 				return nil, s.explain(err)

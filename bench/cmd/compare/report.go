@@ -16,6 +16,11 @@ func median[T any](items []T, figure func(T) float64) T {
 	return sorted[len(sorted)/2]
 }
 
+// middle returns the median of figures.
+func middle(figures []float64) float64 { return median(figures, func(f float64) float64 { return f }) }
+
+func millis(d time.Duration) float64 { return d.Seconds() * 1e3 }
+
 func sum(samples []sample, count func(sample) int) (total int) {
 	for _, s := range samples {
 		total += count(s)
@@ -41,5 +46,5 @@ func printTarget(met bool, target, measured string) {
 // setupTimes returns the 50th, 99th and 99.9th percentiles of INVITE to 200.
 func (s sample) setupTimes() string {
 	ms := func(p float64) float64 { return float64(s.Setup.Percentile(p)) / float64(time.Millisecond) }
-	return fmt.Sprintf("%.1f / %.1f / %.1f", ms(50), ms(99), ms(99.9))
+	return fmt.Sprintf("%.2f / %.2f / %.2f", ms(50), ms(99), ms(99.9))
 }

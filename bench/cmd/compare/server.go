@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"path/filepath"
+	"regexp"
 	"time"
 
 	"github.com/trunkline-sip/trunkline/bench/internal/lab"
@@ -28,6 +29,8 @@ var kamailioConfig []byte
 // A server is a freshly started program under test, with the generator that calls through it.
 type server struct {
 	name      string
+	tcp       bool // on both legs
+	shards    int  // the default if zero
 	dir       string
 	addr      netip.AddrPort
 	process   *lab.Process
@@ -38,20 +41,23 @@ type server struct {
 	generator *load.Generator
 }
 
-// startServer starts a server and warms it up. By default the warm-up outlasts
-// the 5 s for which Kamailio keeps a transaction, so its memory is mapped by then.
-func (b *bench) startServer(ctx context.Context, name string) (*server, error) {
-	s := &server{name: name}
+// with starts a server, hands it to use, and stops it. It fails if a call is left in it.
+func (b *bench) with(ctx context.Context, s *server, use func() error) error {
+	defer s.stop()
 	err := b.launch(s)
+	if err == nil { // a server may open its port before it reads it
+		_, err = s.complete(ctx, load.Plan{InFlight: 1, Duration: time.Millisecond})
+	}
 	if err == nil {
-		err = s.warmUp(ctx, b.duration/2)
+		err = use()
+	}
+	if err == nil {
+		err = s.checkNoCallsLeft()
 	}
 	if err != nil {
-		err = s.explain(err)
-		s.stop()
-		return nil, err
+		return s.explain(err)
 	}
-	return s, nil
+	return nil
 }
 
 func (b *bench) launch(s *server) error {
@@ -62,7 +68,11 @@ func (b *bench) launch(s *server) error {
 	if s.addr, err = lab.FreeAddr(lab.Loopback); err != nil {
 		return err
 	}
-	if s.generator, err = load.Open(callee); err != nil {
+	open, protocol := load.Open, "udp"
+	if s.tcp {
+		open, protocol = load.OpenTCP, "tcp"
+	}
+	if s.generator, err = open(callee); err != nil {
 		return err
 	}
 	if s.dir, err = os.MkdirTemp("", "compare-"); err != nil {
@@ -72,9 +82,10 @@ func (b *bench) launch(s *server) error {
 	case floorName:
 		s.process, err = b.startRole(s.dir, relayRole, s.addr.String(), callee.String())
 	case kamailioName:
-		s.process, err = b.startKamailio(s.dir, s.addr, callee)
+		s.process, err = b.startKamailio(s.dir, protocol, s.addr, callee)
 	case trunklineName:
-		config := lab.NodeConfig{SIP: s.addr, Route: lab.LooseRoute(callee.String(), "udp"), Embedded: s.pbxs > 0, CDF: s.cdf, Sections: s.sections}
+		route := lab.LooseRoute(callee.String(), protocol)
+		config := lab.NodeConfig{SIP: s.addr, Route: route, Transit: route, Shards: s.shards, Embedded: s.pbxs > 0, CDF: s.cdf, Sections: s.sections}
 		if s.node, err = b.startTrunkline(s.dir, config); err == nil {
 			s.process = s.node.Process
 		}
@@ -82,10 +93,10 @@ func (b *bench) launch(s *server) error {
 	if err != nil {
 		return err
 	}
-	return s.process.AwaitListening("udp", s.addr)
+	return s.process.AwaitListening(protocol, s.addr)
 }
 
-func (b *bench) startKamailio(dir string, listen, callee netip.AddrPort) (*lab.Process, error) {
+func (b *bench) startKamailio(dir, protocol string, listen, callee netip.AddrPort) (*lab.Process, error) {
 	program, err := lab.Find("kamailio", "kamailio")
 	if err != nil {
 		return nil, err
@@ -94,9 +105,12 @@ func (b *bench) startKamailio(dir string, listen, callee netip.AddrPort) (*lab.P
 	if err := os.WriteFile(config, kamailioConfig, 0o600); err != nil {
 		return nil, err
 	}
-	return lab.Start(dir, kamailioName, b.onServerCore(program, "-f", config, "-DD", "-E", "-Y", dir,
-		"-m", "4096", "-M", "16", "-x", "tlsf", "-X", "tlsf",
-		"-A", fmt.Sprintf("LISTEN=udp:%v", listen), "-A", fmt.Sprintf(`CALLEE="sip:%v"`, callee))...)
+	command := b.onServerCore(program, "-f", config, "-DD", "-E", "-Y", dir, "-m", "4096", "-M", "16", "-x", "tlsf", "-X", "tlsf",
+		"-A", fmt.Sprintf("LISTEN=%s:%v", protocol, listen))
+	if protocol == "tcp" {
+		return lab.Start(dir, kamailioName, append(command, "-A", "TCP", "-A", fmt.Sprintf(`CALLEE="sip:%v;transport=tcp"`, callee))...)
+	}
+	return lab.Start(dir, kamailioName, append(command, "-A", fmt.Sprintf(`CALLEE="sip:%v"`, callee))...)
 }
 
 func (b *bench) startTrunkline(dir string, config lab.NodeConfig) (*lab.Node, error) {
@@ -108,20 +122,6 @@ func (b *bench) startTrunkline(dir string, config lab.NodeConfig) (*lab.Node, er
 		return nil, fmt.Errorf("-trunkline: %w", err)
 	}
 	return lab.StartNode(dir, config, b.onServerCore(program)...)
-}
-
-func (s *server) warmUp(ctx context.Context, duration time.Duration) error {
-	// A few calls come first, since a server may open its port before it reads it.
-	for _, plan := range []load.Plan{{InFlight: 1, Duration: time.Millisecond}, {InFlight: inFlight, Duration: duration}} {
-		warm, err := s.measure(ctx, plan)
-		if err != nil {
-			return err
-		}
-		if warm.Calls.Lost() > 0 {
-			return fmt.Errorf("calls were lost in the warm-up: %+v", warm.Calls)
-		}
-	}
-	return nil
 }
 
 func (s *server) stop() {
@@ -173,6 +173,9 @@ func (s sample) microsPerCall() float64 { return s.cpu.Seconds() * 1e6 / float64
 func (s sample) rate() float64          { return s.CompletedRate }
 func (s sample) percentBusy() float64   { return 100 * s.cpu.Seconds() / s.elapsed.Seconds() }
 
+func (s sample) percentGeneratorBusy() float64 { return 100 * s.Busy }
+func (s sample) slowSetup() float64            { return millis(s.Setup.Percentile(99)) }
+
 func (s *server) measure(ctx context.Context, plan load.Plan) (sample, error) {
 	plan.Server, plan.Transparent, plan.PBXs = s.addr, s.name == floorName, s.pbxs
 	before, err := s.usage()
@@ -191,6 +194,29 @@ func (s *server) measure(ctx context.Context, plan load.Plan) (sample, error) {
 		return sample{}, fmt.Errorf("calls do not work: %+v, and %d unreadable messages", result.Calls, result.Unreadable)
 	}
 	return sample{result, usage{after.cpu - before.cpu, after.allocations - before.allocations, after.elapsed - before.elapsed}}, nil
+}
+
+// complete is measure for a plan whose every call must go through, with its BYE seen by the far end.
+func (s *server) complete(ctx context.Context, plan load.Plan) (sample, error) {
+	run, err := s.measure(ctx, plan)
+	if err == nil && run.Calls.Completed != run.Calls.Offered {
+		err = fmt.Errorf("calls were lost or refused: %+v %s", run.Calls, s.refusals())
+	}
+	return run, err
+}
+
+var refusalSeries = regexp.MustCompile(`(?m)^trunkline_refusals_total.* [1-9].*`)
+
+func (s *server) refusals() []string {
+	if s.node == nil {
+		return nil
+	}
+	page, _ := s.node.Metrics()
+	return refusalSeries.FindAllString(page, -1)
+}
+
+func saturated(duration time.Duration) load.Plan {
+	return load.Plan{InFlight: inFlight, Duration: duration}
 }
 
 // checkNoCallsLeft fails if Trunkline holds a call that the generator has finished with.

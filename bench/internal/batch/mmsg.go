@@ -186,3 +186,9 @@ func (w *Writer) send() {
 	}
 	w.queued, w.buffer = 0, w.buffer[:0]
 }
+
+// transfer is read or write on a socket that does not block.
+func (s *Socket) transfer(trap uintptr, data []byte) (int, unix.Errno) {
+	n, _, errno := unix.RawSyscall(trap, uintptr(s.fd), uintptr(unsafe.Pointer(&data[0])), uintptr(len(data)))
+	return int(n), errno
+}

@@ -1,5 +1,5 @@
-// Package batch moves UDP datagrams over IPv4 loopback, many to a system call
-// and without allocating. It shares no code with the server that it measures.
+// Package batch moves messages over UDP and TCP on IPv4 loopback, many to a system
+// call and without allocating. It shares no code with the server that it measures.
 package batch
 
 import (
@@ -14,18 +14,20 @@ import (
 // SocketBuffer is the kernel buffer that each socket asks for, in bytes.
 const SocketBuffer = 4 << 20
 
-// Socket is a UDP socket bound to a loopback address.
+// Socket is a socket bound to a loopback address.
 type Socket struct {
 	fd   int
 	addr netip.AddrPort
 }
 
-// Listen binds a socket to addr. Port 0 picks a free one.
-func Listen(addr netip.AddrPort) (*Socket, error) {
+// Listen binds a UDP socket to addr. Port 0 picks a free one.
+func Listen(addr netip.AddrPort) (*Socket, error) { return open(unix.SOCK_DGRAM, addr) }
+
+func open(socketType int, addr netip.AddrPort) (*Socket, error) {
 	if !Reaches(addr) {
 		return nil, fmt.Errorf("listen on %v: not an IPv4 loopback address", addr)
 	}
-	fd, err := unix.Socket(unix.AF_INET, unix.SOCK_DGRAM|unix.SOCK_CLOEXEC, 0)
+	fd, err := unix.Socket(unix.AF_INET, socketType|unix.SOCK_CLOEXEC, 0)
 	if err != nil {
 		return nil, fmt.Errorf("listen on %v: %w", addr, err)
 	}

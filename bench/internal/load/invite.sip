@@ -1,15 +1,15 @@
 INVITE sip:+4687190123@ims.example;user=phone SIP/2.0
-Via: SIP/2.0/UDP {caller};branch=z9hG4bK{token}i
+Via: SIP/2.0/{via} {caller};branch=z9hG4bK{token}i
 Via: SIP/2.0/TCP {caller};branch=z9hG4bK{token}j
 Via: SIP/2.0/UDP {caller};rport={port};branch=z9hG4bK{token}k
 Max-Forwards: 67
-Route: <sip:{server};lr>
-Record-Route: <sip:scscf@{caller};lr>
+Route: <sip:{server}{transport};lr>
+Record-Route: <sip:scscf@{caller}{transport};lr>
 From: "Caller" <sip:+46701234567@ims.example;user=phone>;tag={token}
 To: <sip:+4687190123@ims.example;user=phone>
 Call-ID: {token}-4a53-9c18-e27b5a90d4f1@127.0.0.1
 CSeq: 1 INVITE
-Contact: <sip:caller@{caller}>;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel"
+Contact: <sip:caller@{caller}{transport}>;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mmtel"
 P-Asserted-Identity: <sip:+46701234567@ims.example;user=phone>
 P-Asserted-Identity: <tel:+46701234567>
 P-Served-User: <sip:+4687190123@ims.example>;sescase=term;regstate=reg

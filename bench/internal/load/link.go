@@ -8,6 +8,18 @@ import (
 	"github.com/trunkline-sip/trunkline/bench/internal/batch"
 )
 
+// A link carries the two ends' messages. What is sent waits for the next flush.
+type link interface {
+	sender
+	flush() error
+	// deliver hands the ends what has arrived. It returns batch.Size if they should read again at once.
+	deliver(*ends) (int, error)
+	wait(limit time.Duration)
+	callerAddr() netip.AddrPort
+	calleeAddr() netip.AddrPort
+	close()
+}
+
 // udpLink carries the two ends' messages over a socket each.
 type udpLink struct {
 	caller, callee     *batch.Socket
@@ -40,6 +52,9 @@ func openUDP(calleeAddr netip.AddrPort) (*udpLink, error) {
 	}
 	return l, nil
 }
+
+func (l *udpLink) callerAddr() netip.AddrPort { return l.caller.Addr() }
+func (l *udpLink) calleeAddr() netip.AddrPort { return l.callee.Addr() }
 
 func (l *udpLink) close() {
 	l.caller.Close()

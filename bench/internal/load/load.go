@@ -73,11 +73,13 @@ const (
 
 // Generator owns the sockets of the caller and the callee.
 type Generator struct {
-	link   *udpLink
-	ends   ends
-	epoch  time.Time
-	busy   time.Duration // when a call was last started or a message came
-	behind bool          // the last read may have left messages waiting
+	link     link
+	reliable bool // the link is TCP
+	ends     ends
+	epoch    time.Time
+	busy     time.Duration // when a call was last started or a message came
+	idle     time.Duration // spent in rounds with nothing to do
+	behind   bool          // the last read may have left messages waiting
 }
 
 // Open returns a Generator whose callee listens on callee. Port 0 picks a free one.
@@ -89,8 +91,17 @@ func Open(callee netip.AddrPort) (*Generator, error) {
 	return &Generator{link: link}, nil
 }
 
+// OpenTCP is Open for a server that is called over TCP, and calls the callee over TCP.
+func OpenTCP(callee netip.AddrPort) (*Generator, error) {
+	listener, err := batch.ListenTCP(callee)
+	if err != nil {
+		return nil, err
+	}
+	return &Generator{link: &tcpLink{listener: listener, waiter: batch.NewWaiter(listener)}, reliable: true}, nil
+}
+
 // Callee returns the address that the server must send calls to.
-func (g *Generator) Callee() netip.AddrPort { return g.link.callee.Addr() }
+func (g *Generator) Callee() netip.AddrPort { return g.link.calleeAddr() }
 
 // Close releases the sockets.
 func (g *Generator) Close() { g.link.close() }
@@ -120,7 +131,7 @@ func (g *Generator) run(ctx context.Context, plan Plan, phases ...func(context.C
 		plan.T1 = 500 * time.Millisecond
 	}
 	g.epoch, g.busy = time.Now(), 0
-	g.ends = ends{plan: plan, out: g.link, templates: newTemplates(g.link.caller.Addr(), g.Callee(), plan.Server)}
+	g.ends = ends{plan: plan, out: g.link, templates: newTemplates(g.link.callerAddr(), g.Callee(), plan.Server, g.reliable)}
 	g.ends.templates.invite.spreadOver(plan.PBXs)
 	g.ends.templates.failureACK.spreadOver(plan.PBXs)
 	for _, phase := range phases {
@@ -170,7 +181,7 @@ func (g *Generator) gather(ctx context.Context, observe func(calls int) error) e
 
 func (g *Generator) offer(ctx context.Context) error {
 	e := &g.ends
-	start := e.now
+	start, idle := e.now, g.idle
 	for e.now-start < e.plan.Duration {
 		wanted := e.plan.InFlight - (e.calls.live() - e.held)
 		if e.plan.Rate > 0 {
@@ -189,6 +200,7 @@ func (g *Generator) offer(ctx context.Context) error {
 		}
 	}
 	elapsed := (e.now - start).Seconds()
+	e.result.Busy = 1 - (g.idle-idle).Seconds()/elapsed
 	e.result.OfferedRate = float64(e.result.Calls.Offered) / elapsed
 	e.result.CompletedRate = float64(e.result.Calls.Completed) / elapsed
 	return nil
@@ -212,7 +224,10 @@ func (g *Generator) step(ctx context.Context) error {
 	if e.now-g.busy > spinTime {
 		g.link.wait(sleepTime)
 	}
-	e.now = time.Since(g.epoch)
+	last := e.now
+	if e.now = time.Since(g.epoch); g.busy < last {
+		g.idle += e.now - last
+	}
 	received, err := g.link.deliver(e)
 	if err != nil {
 		return err

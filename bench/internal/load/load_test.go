@@ -39,7 +39,7 @@ func newNetwork(server func(*packet) bool) *network {
 	n.ends = ends{
 		plan:      Plan{Server: serverAddr, T1: 500 * time.Millisecond},
 		out:       n,
-		templates: newTemplates(callerAddr, calleeAddr, serverAddr),
+		templates: newTemplates(callerAddr, calleeAddr, serverAddr, false),
 	}
 	return n
 }

@@ -30,6 +30,8 @@ type Result struct {
 	// OfferedRate and CompletedRate are calls a second within Plan.Duration,
 	// so a backlog that clears afterwards does not raise them.
 	OfferedRate, CompletedRate float64
+	// Busy is the share of Plan.Duration in which the generator had work. Near 1, it may be the limit.
+	Busy float64
 	// Retransmissions counts the messages that either end had to repeat.
 	Retransmissions int
 	// Unreadable counts messages that made no sense, or pointed away from loopback.

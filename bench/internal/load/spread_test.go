@@ -8,7 +8,7 @@ import (
 
 func TestSpreadCallsReachEveryWildcardedSeries(t *testing.T) {
 	const pbxs = 12
-	invite, unseen := newTemplates(callerAddr, calleeAddr, serverAddr).invite, map[string]bool{}
+	invite, unseen := newTemplates(callerAddr, calleeAddr, serverAddr, false).invite, map[string]bool{}
 	invite.spreadOver(pbxs)
 	for n := range pbxs {
 		for _, series := range Series(n)[:calledSeries] {

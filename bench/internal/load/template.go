@@ -68,11 +68,15 @@ type templates struct {
 	answer     template // the same
 }
 
-func newTemplates(caller, callee, server netip.AddrPort) templates {
+func newTemplates(caller, callee, server netip.AddrPort, tcp bool) templates {
+	via, uri := "UDP", ""
+	if tcp {
+		via, uri = "TCP", ";transport=tcp"
+	}
 	hole := strings.Repeat("\x00", len(token{}))
 	fill := strings.NewReplacer("\r\n", "\r\n", "\n", "\r\n", "{token}", hole,
 		"{caller}", caller.String(), "{callee}", callee.String(), "{server}", server.String(),
-		"{port}", strconv.Itoa(int(caller.Port())))
+		"{via}", via, "{transport}", uri, "{port}", strconv.Itoa(int(caller.Port())))
 	compile := func(text string) template {
 		text = fill.Replace(text)
 		_, body, _ := strings.Cut(text, "\r\n\r\n")
@@ -86,12 +90,12 @@ func newTemplates(caller, callee, server netip.AddrPort) templates {
 		return t
 	}
 	request := func(branch, cseq string) string {
-		return fmt.Sprintf("Via: SIP/2.0/UDP {caller};branch=z9hG4bK{token}%s\n%sCSeq: %s\n", branch, dialogText, cseq)
+		return fmt.Sprintf("Via: SIP/2.0/{via} {caller};branch=z9hG4bK{token}%s\n%sCSeq: %s\n", branch, dialogText, cseq)
 	}
-	const contact = "Contact: <sip:callee@{callee}>\n"
+	const contact = "Contact: <sip:callee@{callee}{transport}>\n"
 	return templates{
 		invite:     compile(inviteText),
-		failureACK: compile("ACK " + requestURI + " SIP/2.0\n" + request("i", "1 ACK") + "Route: <sip:{server};lr>\n"),
+		failureACK: compile("ACK " + requestURI + " SIP/2.0\n" + request("i", "1 ACK") + "Route: <sip:{server}{transport};lr>\n"),
 		ack:        compile(request("a", "1 ACK")),
 		bye:        compile(request("b", "2 BYE")),
 		ringing:    compile(contact + noBody),
@@ -103,6 +107,6 @@ func newTemplates(caller, callee, server netip.AddrPort) templates {
 // SampleInvite returns an INVITE like those that the generator sends.
 func SampleInvite() []byte {
 	addr := netip.MustParseAddrPort("127.0.0.1:5060")
-	t, id := newTemplates(addr, addr, addr), newToken(0, 0x6f0c2b7e41d)
+	t, id := newTemplates(addr, addr, addr, false), newToken(0, 0x6f0c2b7e41d)
 	return t.invite.append(nil, &id)
 }
