@@ -9,7 +9,7 @@ import (
 // returns false if the request is out of order (RFC 3261 §12.2.2).
 func (t *Table) Receive(id ID, req *parser.Message, from parser.Flow) bool {
 	r := t.record(id)
-	inOrder := !r.heard || req.CSeq > r.remoteSeq
+	inOrder := t.IsNew(id, req)
 	if req.Method == parser.BYE {
 		// Its sender has hung up whatever we answer. Some devices forget to count
 		// up for it, and a subscription that outlives the call may overtake it.
@@ -26,6 +26,12 @@ func (t *Table) Receive(id ID, req *parser.Message, from parser.Flow) bool {
 		r.flow = txn.ReplyFlow(req, from)
 	}
 	return true
+}
+
+// IsNew reports whether a request has a higher CSeq than any that the dialog has received.
+func (t *Table) IsNew(id ID, req *parser.Message) bool {
+	r := t.record(id)
+	return !r.heard || req.CSeq > r.remoteSeq
 }
 
 // NextSeq returns the CSeq for a new request of ours.

@@ -90,12 +90,12 @@ func (t *Table) store(r *record, d *Dialog) {
 }
 
 func (t *Table) view(r *record) Dialog {
-	d := Dialog{LocalTag: r.localTag, Established: r.established, Secure: r.secure}
-	text, start := t.texts.Bytes(r.text), uint32(0)
-	for i, part := range d.parts() {
-		*part, start = text[start:r.ends[i]:r.ends[i]], r.ends[i]
+	text := t.texts.Bytes(r.text)
+	part := func(i int) []byte { return text[r.ends[i-1]:r.ends[i]:r.ends[i]] }
+	return Dialog{
+		CallID: text[:r.ends[0]:r.ends[0]], RemoteTag: part(1), Local: part(2), Remote: part(3), Target: part(4), Routes: part(5),
+		LocalTag: r.localTag, Established: r.established, Secure: r.secure,
 	}
-	return d
 }
 
 // Get returns a dialog's state.

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 
 	"github.com/trunkline-sip/trunkline/parser"
+	"github.com/trunkline-sip/trunkline/txn/slab"
 )
 
 const (
@@ -82,36 +83,39 @@ func (l *Layer) Absorb(a *Arrival) bool {
 
 // findServer returns the transaction of a request, or its tombstone, or neither.
 func (l *Layer) findServer(a *Arrival) (*server, *tombstone) {
-	req, siblings := a.Request, 0
+	siblings := 0
 	for value := range l.serverIndex.Find(uint32(a.id)) {
-		var (
-			t        *server
-			finished *tombstone
-			known    tombstone
-		)
-		if value&buried != 0 {
-			finished = l.tombstones.at(value)
-			known = *finished
-		} else {
-			_, t = l.servers.At(value)
-			known = t.tombstone()
+		if _, t := l.servers.At(value); t.id == a.id {
+			if siblings++; l.matches(a, t.method, t.key, t.uriHash) || belongsTo(a.Request.Method, t.method) && l.isStrayACK(a.Request, t) {
+				a.Merged = false
+				return t, nil
+			}
 		}
-		if known.id != a.id {
-			continue
-		}
-		siblings++
-		if !belongsTo(req.Method, known.method) {
-			continue
-		}
-		key := l.texts.Bytes(known.key)
-		if bytes.Equal(key, a.key) || t != nil && l.isStrayACK(req, t) {
+	}
+	if a.Request.Method == parser.ACK { // a tombstone has nothing to say to one
+		return nil, nil
+	}
+	for finished := range l.tombstones.find(a.id) {
+		if siblings++; l.matches(a, finished.method, finished.key, finished.detail) {
 			a.Merged = false
-			return t, finished
+			return nil, finished
 		}
-		a.Merged = a.Merged || req.Method == known.method && req.To.Tag == nil && known.detail == l.uriHash(req)
 	}
 	a.Merged = a.Merged || siblings >= maxSiblings
 	return nil, nil
+}
+
+// matches reports whether a request is part of a transaction that has its id, and notes if it is a merge.
+func (l *Layer) matches(a *Arrival, method parser.Method, key slab.Text, uriHash uint32) bool {
+	req := a.Request
+	if !belongsTo(req.Method, method) {
+		return false
+	}
+	if bytes.Equal(l.texts.Bytes(key), a.key) {
+		return true
+	}
+	a.Merged = a.Merged || req.Method == method && req.To.Tag == nil && uriHash == l.uriHash(req)
+	return false
 }
 
 func belongsTo(method, transaction parser.Method) bool {
@@ -160,15 +164,7 @@ func (l *Layer) Receive(resp *parser.Message, from parser.Flow) bool {
 // branch; answer is the hash of a 2xx's tag, or 0. With no transaction,
 // findClient returns what the others on the branch remember.
 func (l *Layer) findClient(branch Token, method parser.Method, answer uint32) (_ *client, memo Memo, siblings int) {
-	ended := false
 	for value := range l.clientIndex.Find(uint32(branch)) {
-		if value&buried != 0 {
-			if finished := l.tombstones.at(value); finished.id == uint64(branch) && method == parser.INVITE {
-				memo, siblings = memo.latest(finished.memo), siblings+1
-				ended = ended || finished.detail == answer
-			}
-			continue
-		}
 		_, t := l.clients.At(value)
 		if t.branch != branch || t.method != method {
 			continue
@@ -177,6 +173,13 @@ func (l *Layer) findClient(branch Token, method parser.Method, answer uint32) (_
 			return t, Memo{}, 0
 		}
 		memo, siblings = memo.latest(t.memo), siblings+1
+	}
+	ended := false
+	for finished := range l.tombstones.find(uint64(branch)) {
+		if method == parser.INVITE && finished.key.Len() == 0 {
+			memo, siblings = memo.latest(finished.memo), siblings+1
+			ended = ended || finished.detail == answer
+		}
 	}
 	memo.Ended = ended
 	return nil, memo, siblings

@@ -106,8 +106,9 @@ func (l *Layer) keepSpares(t *client, targets []parser.Flow) parser.Flow {
 func (l *Layer) aim(t *client, target parser.Flow) {
 	t.flow = target
 	mayUpgrade := target.Transport == parser.UDP && l.cfg.MaxUDPRequest > 0
-	size := t.text.Len()
-	if most := size + maxAdded; most > parser.MaxMessage || mayUpgrade && most > l.cfg.MaxUDPRequest {
+	// The request is written to learn its size only if that is near a limit.
+	size := t.text.Len() - int(t.lineAt)
+	if most := size + maxAdded; most > parser.MaxMessage || mayUpgrade && most > l.cfg.MaxUDPRequest && size <= l.cfg.MaxUDPRequest {
 		size = len(l.appendRequest(l.net.Buffer(), t))
 	}
 	if size > parser.MaxMessage {

@@ -4,7 +4,6 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
-	"encoding/hex"
 	"math/rand/v2"
 
 	"github.com/cespare/xxhash/v2"
@@ -18,9 +17,18 @@ const tokenLen = 16
 
 // Append appends the token's text.
 func (t Token) Append(dst []byte) []byte {
-	var raw [tokenLen / 2]byte
-	binary.BigEndian.PutUint64(raw[:], uint64(t))
-	return hex.AppendEncode(dst, raw[:])
+	return binary.BigEndian.AppendUint64(binary.BigEndian.AppendUint64(dst, hexDigits(uint32(t>>32))), hexDigits(uint32(t)))
+}
+
+// hexDigits spreads the nibbles of a number over eight bytes, and makes digits of them all at once.
+func hexDigits(number uint32) uint64 {
+	const eachByte = 0x0101010101010101
+	x := uint64(number)
+	x = (x | x<<16) & 0x0000ffff0000ffff
+	x = (x | x<<8) & 0x00ff00ff00ff00ff
+	x = (x | x<<4) & (0x0f * eachByte)
+	letters := (x + 6*eachByte) >> 4 & eachByte
+	return x + '0'*eachByte + letters*('a'-'0'-10)
 }
 
 // ParseToken returns the token that text spells, or 0.

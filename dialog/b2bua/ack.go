@@ -7,9 +7,8 @@ import (
 )
 
 // onACK passes on the ACK of a 2xx. Any other is a repeat, or that of a stateless refusal.
-func (e *Engine) onACK(a *txn.Arrival) {
+func (e *Engine) onACK(a *txn.Arrival, id dialog.ID) {
 	ack := a.Request
-	id := e.dialogs.Find(ack.CallID, ack.To.Tag, ack.From.Tag)
 	if id == 0 {
 		e.onStray(a)
 		return

@@ -106,6 +106,9 @@ func NewEngine(cfg Config, net Network, policy Policy) *Engine {
 }
 
 func (e *Engine) setTime(now time.Time) {
+	if now == e.wall { //nolint:staticcheck // the same reading of the clock, as for all messages of a batch
+		return
+	}
 	if e.epoch.IsZero() {
 		first := now
 		e.cfg.Shared.epoch.CompareAndSwap(nil, &first)
@@ -150,15 +153,21 @@ func (e *Engine) turnAway(m *parser.Message, from parser.Flow, refusal *Refusal)
 // onRequest handles a request whose references to other dialogs, before the given one, are translated.
 func (e *Engine) onRequest(req *parser.Message, from parser.Flow, next reference) {
 	a := e.txns.Arrive(req, from)
+	var id dialog.ID
+	if req.To.Tag != nil && req.Method != parser.CANCEL {
+		id = e.dialogs.Find(req.CallID, req.To.Tag, req.From.Tag)
+	}
+	// The dialog is at hand, while the finished transactions are a trip to memory away.
+	isNew := id != 0 && req.Method != parser.ACK && e.dialogs.IsNew(id, req)
 	switch {
-	case e.txns.Absorb(&a):
+	case !isNew && e.txns.Absorb(&a):
 	case req.Method == parser.CANCEL:
 		e.refuseStatelessly(&a, noTransaction)
 	case req.Method == parser.ACK:
-		e.onACK(&a)
+		e.onACK(&a, id)
 	case e.detour(req, req.Bytes(), from, next):
 	case req.To.Tag != nil:
-		e.onDialogRequest(&a)
+		e.onDialogRequest(&a, id)
 	default:
 		e.onInitialRequest(&a)
 	}

@@ -1,15 +1,15 @@
 package b2bua
 
 import (
+	"github.com/trunkline-sip/trunkline/dialog"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/txn"
 )
 
 // Requests inside a dialog, and their responses.
 
-func (e *Engine) onDialogRequest(a *txn.Arrival) {
-	req := a.Request
-	id, forms := e.dialogs.Find(req.CallID, req.To.Tag, req.From.Tag), false
+func (e *Engine) onDialogRequest(a *txn.Arrival, id dialog.ID) {
+	req, forms := a.Request, false
 	if id == 0 && req.Method == parser.NOTIFY {
 		if e.notifyPoll(a) {
 			return

@@ -77,6 +77,14 @@ func (a *Arena) Bytes(t Text) []byte {
 	return a.from(t.block)[:t.length:t.length]
 }
 
+// Touch is [Index.Touch] for a text that is about to be freed.
+func (a *Arena) Touch(t Text) uint32 {
+	if t.length == 0 {
+		return 0
+	}
+	return uint32(a.from(t.block)[0])
+}
+
 // Replace makes *t a copy of b, which may be a view of *t.
 func (a *Arena) Replace(t *Text, b []byte) {
 	old := *t

@@ -5,14 +5,20 @@ import "iter"
 const (
 	segmentBits  = 8
 	firstSegment = 32
+	// maxWhole is the most entries of an index that is still one table.
+	maxWhole = 4096
 )
 
 // Index finds values by a hash of their key. It stores no keys: several values
 // may share a hash, and the caller confirms a hit against the full key. The
 // hash must be seeded, so that a peer cannot aim at one bucket.
 //
-// It is many small open-addressed tables, so that growing rehashes only a few entries.
-type Index struct{ segments [1 << segmentBits]segment }
+// It starts as one open-addressed table, which stays in the cache. Then it
+// becomes many, so that growing rehashes only a few entries.
+type Index struct {
+	whole    segment
+	segments *[1 << segmentBits]segment
+}
 
 type segment struct {
 	entries []entry
@@ -21,32 +27,59 @@ type segment struct {
 
 type entry struct{ hash, value uint32 }
 
-func (x *Index) segment(hash uint32) *segment { return &x.segments[hash>>(32-segmentBits)] }
+func (x *Index) segment(hash uint32) *segment {
+	if x.segments == nil {
+		return &x.whole
+	}
+	return &x.segments[hash>>(32-segmentBits)]
+}
 
 // Add files a value, which must not be 0, under a hash.
 func (x *Index) Add(hash, value uint32) {
 	s := x.segment(hash)
-	if s.count++; s.count*4 > len(s.entries)*3 {
+	if s.count*4 >= len(s.entries)*3 {
 		x.grow(s)
+		s = x.segment(hash)
 	}
+	s.count++
 	s.place(entry{hash, value})
 }
 
 func (x *Index) grow(s *segment) {
 	old := s.entries
-	if old == nil {
-		all := make([]entry, len(x.segments)*firstSegment)
-		for i := range x.segments {
-			x.segments[i].entries = all[i*firstSegment:][:firstSegment]
-		}
+	if s == &x.whole && len(old) == maxWhole {
+		x.split()
 		return
 	}
-	s.entries = make([]entry, 2*len(old))
+	s.entries = make([]entry, max(2*len(old), firstSegment))
 	for _, e := range old {
 		if e.value != 0 {
 			s.place(e)
 		}
 	}
+}
+
+func (x *Index) split() {
+	old, all := x.whole.entries, make([]entry, firstSegment<<segmentBits)
+	x.whole, x.segments = segment{}, new([1 << segmentBits]segment)
+	for i := range x.segments {
+		x.segments[i].entries = all[i*firstSegment:][:firstSegment]
+	}
+	for _, e := range old {
+		if e.value != 0 {
+			x.Add(e.hash, e.value)
+		}
+	}
+}
+
+// Touch reads the bucket of a hash. Several in a row wait for memory at the same
+// time, which Add and Remove cannot. The result only keeps the read from being dropped.
+func (x *Index) Touch(hash uint32) uint32 {
+	entries := x.segment(hash).entries
+	if len(entries) == 0 {
+		return 0
+	}
+	return entries[hash&uint32(len(entries)-1)].value
 }
 
 func (s *segment) place(e entry) {

@@ -5,10 +5,7 @@
 // search. A nil matcher matches nothing, and is what an empty list gives.
 package match
 
-import (
-	"bytes"
-	"slices"
-)
+import "slices"
 
 // node is a position in a trie: it stands for the text that leads to it from the root.
 type node int32
@@ -82,9 +79,10 @@ func sharedLength(a, b string) (n int) {
 // child follows label from n. It returns the root and false if there is no such edge.
 func (t *trie) child(n node, label byte) (node, bool) {
 	first := t.first[n]
-	i := bytes.IndexByte(t.label[first:t.first[n+1]], label)
-	if i < 0 {
-		return root, false
+	for i, known := range t.label[first:t.first[n+1]] { // too few for a vector search to pay
+		if known == label {
+			return first + node(i), true
+		}
 	}
-	return first + node(i), true
+	return root, false
 }

@@ -18,7 +18,11 @@ func Append(dst []byte, uri *parser.URI) ([]byte, bool) {
 	}
 	out, dialled := dst, false
 	for rest := uri.User; len(rest) > 0; {
-		var c byte
+		c := rest[0]
+		if c-'0' <= 9 && len(out)-len(dst) < MaxLen {
+			out, rest, dialled = append(out, c), rest[1:], true
+			continue
+		}
 		if c, rest = next(rest); c == ';' {
 			break
 		}

@@ -164,21 +164,31 @@ func (s *shape) equals(other *series, lowest *dialled) bool {
 		return s.longest() == s.shortest && other.first == lowest.whole() && other.last == highest && size == uint64(highest-other.first)+1
 	}
 	t := other.tail
-	var total uint64
+	var size, total uint64
 	for length := s.shortest; length <= s.longest(); length++ {
-		size := uint64(1)
-		for position := range length {
-			class := s.class(position, length)
-			if position < t.stemLength && class != 1<<lowest.digits[position] ||
-				position >= t.stemLength && class != t.digits[length-t.stemLength][position-t.stemLength] {
-				return false
-			}
-			size *= uint64(bits.OnesCount16(uint16(class)))
+		if length > s.shortest && s.extraSet == anyDigit && s.extraAt == s.shortest && s.shortest == t.stemLength {
+			size *= 10 // as in the usual !.*!, where the count alone says that no number is missing
+		} else {
+			size = s.sizeIn(t, lowest, length)
 		}
-		if size != t.sizes[length-t.stemLength] {
+		if size == 0 || size != t.sizes[length-t.stemLength] {
 			return false
 		}
 		total += size
 	}
 	return total == t.total
+}
+
+// sizeIn returns how many numbers of a length the shape has, or 0 if a tail has other digits in them.
+func (s *shape) sizeIn(t *tail, lowest *dialled, length int) uint64 {
+	size := uint64(1)
+	for position := range length {
+		class := s.class(position, length)
+		if position < t.stemLength && class != 1<<lowest.digits[position] ||
+			position >= t.stemLength && class != t.digits[length-t.stemLength][position-t.stemLength] {
+			return 0
+		}
+		size *= uint64(bits.OnesCount16(uint16(class)))
+	}
+	return size
 }
