@@ -30,6 +30,12 @@ func (a *Address) parse(text []byte) problem {
 	if p != none {
 		return p
 	}
+	if a.Params = text[end:]; len(a.Params) == 0 {
+		return none
+	}
+	if a.Tag = usualTag(a.Params); a.Tag != nil {
+		return none
+	}
 	params := paramScanner{text: text, pos: end}
 	for params.scan() {
 		if a.Tag == nil && len(params.value) > 0 && EqualFold(params.name, "tag") {
@@ -66,11 +72,14 @@ func (a *Address) parseNameAndURI(text []byte) (end int, p problem) {
 	if open > 0 {
 		a.Display = trimRight(text[:open])
 	}
+	if length := a.URI.parseUsual(text[open+1:], '>'); length > 0 {
+		return open + length + len("<>"), none
+	}
 	length := bytes.IndexByte(text[open:], '>')
 	if length < 0 {
 		return 0, unclosedBracket
 	}
-	return open + length + 1, a.URI.parse(trim(text[open+1 : open+length]))
+	return open + length + 1, a.URI.parseAny(trim(text[open+1 : open+length]))
 }
 
 // parseBareURI reads a URI without brackets, whose semicolons belong to the header.

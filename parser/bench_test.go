@@ -34,10 +34,10 @@ func BenchmarkFramer(b *testing.B) {
 	benchmark(b, buf, func() { _, _ = f.Next(buf) })
 }
 
-func BenchmarkScanPortable(b *testing.B) {
-	buf := imsInvite(b)
-	blocks := make([]block, len(buf)/blockSize)
-	benchmark(b, buf, func() { markBlocksPortable(blocks, buf) })
+func BenchmarkParseShort(b *testing.B) {
+	buf := []byte(response("SIP/2.0 180 Ringing"))
+	m := mustParse(b, string(buf))
+	benchmark(b, buf, func() { _ = m.Parse(buf) })
 }
 
 func BenchmarkWorstCases(b *testing.B) {

@@ -100,13 +100,13 @@ func worstCases() map[string]string {
 	}
 }
 
-// The work after the scan is bounded by these sizes, none of which outgrows the input.
+// The work after indexing is bounded by these sizes, none of which outgrows the input.
 func TestTheIndexStaysSmall(t *testing.T) {
 	for name, text := range worstCases() {
 		var m Message
 		_ = m.Parse([]byte(text))
-		if len(m.marks) > len(text)/blockSize+1 || len(m.fields) > MaxHeaders || len(m.edits) > 2*len(text) {
-			t.Errorf("%s: %d bytes gave %d blocks, %d lines and %d bytes of copies", name, len(text), len(m.marks), len(m.fields), len(m.edits))
+		if len(m.fields) > MaxHeaders || len(m.edits) > 2*len(text) {
+			t.Errorf("%s: %d bytes gave %d lines and %d bytes of copies", name, len(text), len(m.fields), len(m.edits))
 		}
 	}
 }
@@ -123,7 +123,7 @@ func TestALimitStopsTheSearch(t *testing.T) {
 
 	var m Message
 	m.reset(bytes.Repeat([]byte("a:\n"), excess))
-	_, end, _ = m.findLines(3)
+	end, _, _ = m.indexHeaders(3)
 	expect(t, "bytes of headers read", end, 3*(MaxHeaders+1))
 }
 

@@ -1,7 +1,7 @@
 // Package parser turns the bytes of SIP messages (RFC 3261) into views and
 // back again, without allocating.
 //
-// [Message.Parse] finds the delimiters in one pass and indexes the headers. It
+// [Message.Parse] indexes the header lines in one pass. It
 // decodes and checks what every element needs: the start line, the top Via,
 // From, To, Call-ID, CSeq, Max-Forwards and Content-Length. The rest are
 // decoded on demand with [Address], [URI], [Params] and [Message.List].

@@ -1,5 +1,7 @@
 package parser
 
+import "bytes"
+
 // Edits copy their text into the message, so the caller may reuse its own
 // buffer, and views taken before an edit stay good. A line end in a value that
 // does not fold it becomes a space: no value can start a header of its own.
@@ -119,6 +121,9 @@ func (m *Message) decodeAgain(kind HeaderKind, party *Address) {
 }
 
 func defuseLineEnds(value []byte) {
+	if bytes.IndexByte(value, '\r') < 0 && bytes.IndexByte(value, '\n') < 0 {
+		return
+	}
 	for i := 0; i < len(value); i++ {
 		if c := value[i]; c != '\r' && c != '\n' {
 			continue

@@ -24,7 +24,7 @@ type Frame struct {
 }
 
 // Framer finds the messages in a stream (RFC 3261 §18.3), however it is split
-// into reads, and looks at each byte once. Its zero value is ready.
+// into reads, and never goes back over an earlier read. Its zero value is ready.
 type Framer struct {
 	scanned   int // bytes searched for a line feed
 	lineStart int
@@ -88,6 +88,9 @@ func (f *Framer) between(stream []byte) (Frame, bool) {
 
 // findHead looks for the empty line, and returns the message up to its end.
 func (f *Framer) findHead(stream []byte) (head []byte, complete bool) {
+	if f.scanned == 0 {
+		f.skipLines(stream)
+	}
 	for {
 		length := bytes.IndexByte(stream[f.scanned:], '\n')
 		if length < 0 {
@@ -110,6 +113,22 @@ func (f *Framer) findHead(stream []byte) (head []byte, complete bool) {
 	}
 }
 
+// skipLines passes the lines at the start that can be neither empty nor Content-Length.
+func (f *Framer) skipLines(stream []byte) {
+	const opening = len("Content-L")
+	for line := stream; len(line) >= opening && !opensEmptyLine(line) && !mayBeLength(line); {
+		length := seekLine(line, 'c', 'l')
+		if length < 0 {
+			break
+		}
+		line, f.lineStart = line[length:], f.lineStart+length
+	}
+	f.scanned = f.lineStart
+}
+
+// isEmptyLine takes a line without its line feed.
+func isEmptyLine(line []byte) bool { return len(line) == 0 || len(line) == 1 && line[0] == '\r' }
+
 func mayBeLength(line []byte) bool {
 	return lower(line[0]) == 'l' || lower(line[0]) == 'c' && lower(at(line, len("Content-"))) == 'l'
 }
@@ -117,7 +136,7 @@ func mayBeLength(line []byte) bool {
 // contentLength reads the one Content-Length among header lines.
 func contentLength(headers []byte) (length uint32, p problem) {
 	p = missing
-	for ; len(headers) > 0; _, headers, _ = bytes.Cut(headers, []byte{'\n'}) {
+	for ; len(headers) > 0; headers = afterLine(headers) {
 		valueAt := matchHeader(headers, HeaderContentLength)
 		if valueAt == 0 {
 			continue

@@ -2,6 +2,7 @@ package parser
 
 import (
 	"bytes"
+	"encoding/binary"
 	"net/netip"
 )
 
@@ -41,6 +42,9 @@ func HostIP(host []byte) (netip.Addr, bool) {
 	if ip, ok := parseIPv4(host); ok {
 		return netip.AddrFrom4(ip), true
 	}
+	if bytes.IndexByte(host, ':') < 0 {
+		return netip.Addr{}, false
+	}
 	if len(host) > 2 && host[0] == '[' && host[len(host)-1] == ']' {
 		host = host[1 : len(host)-1]
 	}
@@ -51,21 +55,22 @@ func HostIP(host []byte) (netip.Addr, bool) {
 }
 
 func parseIPv4(text []byte) (ip [4]byte, ok bool) {
-	octet, value, digits := 0, 0, 0
+	var octets, value uint32
+	dots, digits := 0, 0
 	for _, c := range text {
 		switch {
 		case c-'0' <= 9:
-			if value, digits = value*10+int(c-'0'), digits+1; value > 255 || digits > 3 {
+			if value, digits = value*10+uint32(c-'0'), digits+1; value > 255 || digits > 3 {
 				return ip, false
 			}
-			ip[octet] = byte(value)
-		case c == '.' && digits > 0 && octet < 3:
-			octet, value, digits = octet+1, 0, 0
+		case c == '.' && digits > 0 && dots < 3:
+			octets, dots, value, digits = octets<<8|value, dots+1, 0, 0
 		default:
 			return ip, false
 		}
 	}
-	return ip, octet == 3 && digits > 0
+	binary.BigEndian.PutUint32(ip[:], octets<<8|value)
+	return ip, dots == 3 && digits > 0
 }
 
 func parseIPv6(text []byte) (ip [16]byte, ok bool) {

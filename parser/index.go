@@ -1,89 +1,100 @@
 package parser
 
-import (
-	"bytes"
-	"math/bits"
-)
+import "bytes"
 
 // indexHeaders records the header lines from start on. It returns where the
-// body begins, and whether an empty line came before it.
-func (m *Message) indexHeaders(start int) (bodyAt int, terminated bool) {
-	count, bodyAt, terminated := m.findLines(start)
-	m.fields = m.fields[:min(count, MaxHeaders)]
-	m.nameLines()
-	if count > MaxHeaders {
-		m.fail(tooManyHeaders, Other, nowhere)
+// body begins, whether an empty line came before it, and at least how many of
+// the lines end in CRLF.
+func (m *Message) indexHeaders(start int) (bodyAt int, terminated bool, crlfs int) {
+	buf := m.buf
+	for {
+		before := len(m.fields)
+		start = indexUsualLines(m, start)
+		crlfs += len(m.fields) - before
+		if rest := buf[start:]; len(rest) >= len(crlf) && string(rest[:len(crlf)]) == crlf {
+			return start + len(crlf), true, crlfs + 1
+		}
+		end, folded := lineEnd(buf, start)
+		switch {
+		case end < 0:
+			return start, false, crlfs
+		case end == start:
+			return start + 1, true, crlfs
+		case len(m.fields) == MaxHeaders:
+			m.fail(tooManyHeaders, Other, nowhere)
+			return start, true, crlfs
+		}
+		next := end + 1
+		if buf[end-1] == '\r' {
+			end, crlfs = end-1, crlfs+1
+		}
+		m.indexLine(start, end, folded)
+		start = next
 	}
-	return bodyAt, terminated
 }
 
-// findLines puts the bounds of each header line in the room of m.fields. It
-// stops at an empty line, or at one line too many. A folded line is marked as
-// edited, for examine to copy.
-func (m *Message) findLines(from int) (count, bodyAt int, terminated bool) {
-	buf, fields, start, folded := m.buf, m.fields[:MaxHeaders], uint(from), false
-	wanted := ^uint64(0) << (start % blockSize)
-	for i := start / blockSize; i < uint(len(m.marks)); i, wanted = i+1, ^uint64(0) {
-		for marks := m.marks[i].lf & wanted; marks != 0; marks &= marks - 1 {
-			end := i*blockSize + uint(bits.TrailingZeros64(marks))
-			next := end + 1
-			if buf[end-1] == '\r' {
-				end--
-			}
-			switch {
-			case end == start:
-				return count, int(next), true
-			case next < uint(len(buf)) && isBlank(buf[next]): // RFC 3261 §7.3.1
-				folded = true
-			case uint(count) >= MaxHeaders:
-				return count + 1, int(start), true
-			default:
-				f := &fields[count]
-				f.start, f.end, f.sentAt, f.edited = uint32(start), uint32(end), uint16(start), folded
-				count, start, folded = count+1, next, false
-			}
+// lineEnd returns the offset of the line feed that ends a header, past any
+// that fold it (RFC 3261 §7.3.1), or -1.
+func lineEnd(buf []byte, start int) (end int, folded bool) {
+	for end = start; ; end, folded = end+1, true {
+		length := bytes.IndexByte(buf[end:], '\n')
+		if length < 0 {
+			return -1, folded
+		}
+		if end += length; end == start || !continues(buf, end) {
+			return end, folded
 		}
 	}
-	return count, int(start), false
 }
 
-// nameLines finds the colon and the kind of each line. For the usual line
-// neither it nor findLines makes a call, which keeps their state in registers.
-func (m *Message) nameLines() {
-	for i := range m.fields {
-		f := &m.fields[i]
-		start := uint(f.start)
-		length := m.marks.toColon(start)
-		kind := Other
-		if length < nameRoom && start+nameRoom <= uint(len(m.buf)) {
-			kind = keyOf((*[nameRoom]byte)(m.buf[start:start+nameRoom]), length).kind()
-		}
-		if f.value = uint32(start + length + 1); kind == Other || f.edited {
-			kind = m.examine(f)
-		}
-		f.kind = kind
-		m.file(i, kind)
+// indexLine records one line, with its colon and its kind.
+func (m *Message) indexLine(start, end int, folded bool) {
+	i, text := len(m.fields), m.buf[start:]
+	colon := bytes.IndexByte(text[:end-start], ':')
+	kind := Other
+	if uint(colon) < nameRoom && len(text) >= nameRoom {
+		kind = names.kind((*[nameRoom]byte)(text), colon)
 	}
+	m.fields = m.fields[:i+1]
+	f := &m.fields[i]
+	f.start, f.value, f.end = uint32(start), uint32(start+colon+1), uint32(end)
+	if f.sentAt, f.edited = uint16(start), folded; kind == Other || folded {
+		kind = m.examine(f, colon)
+	}
+	f.kind = kind
+	m.file(i, kind)
 }
 
 // examine deals with any line but one that opens with a known name and a colon,
 // and is not folded. It returns removed for one that is no header.
-func (m *Message) examine(f *field) HeaderKind {
-	line := m.buf[f.start:f.end]
-	colon := bytes.IndexByte(line, ':')
+func (m *Message) examine(f *field, colon int) HeaderKind {
 	if colon < 0 {
 		m.fail(noColon, Other, int(f.start))
 		return removed
 	}
-	name := trimRight(line[:colon])
+	name := trimRight(m.buf[f.start:][:colon])
 	if !IsToken(name) {
 		m.fail(badHeaderName, Other, int(f.start))
 		return removed
 	}
-	if f.value = f.start + uint32(colon) + 1; f.edited {
+	if f.edited {
 		m.mendFolds(f)
 	}
 	return kindOf(name)
+}
+
+// refuseBareCR looks for a carriage return that no line feed follows. Another
+// element may take it for a line end, and see a header that we did not.
+func (m *Message) refuseBareCR(head []byte, crlfs int) {
+	if bytes.Count(head, []byte{'\r'}) == crlfs {
+		return
+	}
+	for i, c := range head {
+		if c == '\r' && at(head, i+1) != '\n' {
+			m.fail(bareCR, Other, i)
+			return
+		}
+	}
 }
 
 // file notes that the line at index i, the last of its kind so far, is of a kind.

@@ -143,4 +143,7 @@ func (s HeaderSet) With(kinds ...HeaderKind) HeaderSet {
 func (s *HeaderSet) add(k HeaderKind) { s.bits[k/64%2] |= 1 << (k % 64) }
 
 // Has reports whether k is in the set.
-func (s HeaderSet) Has(k HeaderKind) bool { return s.bits[k/64%2]>>(k%64)&1 != 0 }
+func (s HeaderSet) Has(k HeaderKind) bool { return s.has(k) }
+
+// has spares the copy of the set that Has makes.
+func (s *HeaderSet) has(k HeaderKind) bool { return s.bits[k/64%2]>>(k%64)&1 != 0 }

@@ -7,8 +7,7 @@ import (
 
 // Message is a view of one SIP message. Its zero value is ready for Parse.
 // Reuse it from message to message, and do not copy it: it has room in itself
-// for the index of any message under 4 KiB. The first that is larger
-// allocates more room, which the Message keeps.
+// for the index of any message.
 //
 // The fields are what Parse decodes at once. Edits keep URI, From and To up
 // to date, and leave the others as they were received.
@@ -40,13 +39,11 @@ type Message struct {
 	buf       []byte
 	edits     []byte // the text of lines that are not in buf
 	fields    []field
-	marks     delimiters
 	first     [headerKinds + 1]uint16 // for each kind, 1 + the index of its first line, or 0
 	repeats   HeaderSet
 	err       Error
 
 	fieldRoom [MaxHeaders]field
-	markRoom  [64]block
 }
 
 // field locates one header line, without its line end.
@@ -73,8 +70,12 @@ func (m *Message) text(f *field) []byte {
 func (m *Message) line(f *field) []byte { return m.text(f)[f.start:f.end:f.end] }
 
 func (m *Message) value(f *field) []byte {
-	line := trimRight(m.text(f)[:f.end])
-	return line[spaceChar.skip(line, int(f.value)):len(line):len(line)]
+	value := m.text(f)[f.value:f.end:f.end]
+	if len(value) > 1 && value[0] == ' ' && value[1] > ' ' && value[len(value)-1] > ' ' {
+		return value[1:]
+	}
+	value = trim(value)
+	return value[:len(value):len(value)]
 }
 
 func (m *Message) name(f *field) []byte { return trimRight(m.text(f)[f.start : f.value-1]) }
@@ -120,7 +121,7 @@ func (m *Message) nextOf(kind HeaderKind, i int) int {
 	if first := int(m.first[kind]) - 1; i <= first {
 		return first
 	}
-	if !m.repeats.Has(kind) {
+	if !m.repeats.has(kind) {
 		return -1
 	}
 	for ; i < len(m.fields); i++ {
@@ -190,6 +191,9 @@ func (m *Message) Number(kind HeaderKind) (uint32, bool) {
 // CutItem splits a comma-separated list after its first item. Commas inside
 // quotes or angle brackets do not count.
 func CutItem(list []byte) (item, rest []byte) {
+	if end := hostChar.skip(list, 0); at(list, end) == ',' {
+		return list[:end], trim(list[end+1:])
+	}
 	if bytes.IndexByte(list, ',') < 0 {
 		return trim(list), nil
 	}

@@ -30,7 +30,7 @@ func TestHeaderNames(t *testing.T) {
 		check(name)
 		check(strings.ToUpper(name))
 		check(name + "x")
-		check(name + strings.Repeat("-", blockSize))
+		check(name + strings.Repeat("-", windowSize))
 		for i := range len(name) {
 			check(name[:i+1])
 			check(name[:i] + "_" + name[i+1:])

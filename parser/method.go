@@ -33,7 +33,15 @@ func (m Method) String() string { return methodNames[m] }
 
 // methodNamed is case-sensitive (RFC 3261 §7.1).
 func methodNamed(name []byte) Method {
-	for m := INVITE; m <= PUBLISH; m++ {
+	switch string(name) { // those of every call, compared without a call
+	case "INVITE":
+		return INVITE
+	case "ACK":
+		return ACK
+	case "BYE":
+		return BYE
+	}
+	for m := CANCEL; m <= PUBLISH; m++ {
 		if string(name) == methodNames[m] {
 			return m
 		}

@@ -18,6 +18,12 @@ func CutParams(value []byte) ([]byte, Params) {
 
 // next returns the first parameter and those after it.
 func (p Params) next() (name, value []byte, rest Params) {
+	if equals, end := usualParam(p); end > 0 {
+		if equals < end {
+			value = p[equals+1 : end]
+		}
+		return p[1:equals], value, p[end:]
+	}
 	end, equals := 1, 0
 	for ; end < len(p) && p[end] != ';'; end++ {
 		switch {
@@ -51,8 +57,9 @@ func (p Params) All() iter.Seq2[[]byte, []byte] {
 // Get returns the value of the first parameter with the name, in any case.
 // Escapes in a name are not decoded, since only in a URI are they escapes.
 func (p Params) Get(name string) ([]byte, bool) {
-	for key, value := range p.All() {
-		if EqualFold(key, name) {
+	for len(p) > len(name) {
+		var key, value []byte
+		if key, value, p = p.next(); len(key) > 0 && EqualFold(key, name) {
 			return value, true
 		}
 	}
@@ -114,7 +121,7 @@ func (s *paramScanner) scan() bool {
 	if i = spaceChar.skip(text, end); at(text, i) == '=' {
 		i = spaceChar.skip(text, i+1)
 		if at(text, i) != '"' {
-			end = valueChar.skip(text, i)
+			end = valueChar.skipLong(text, i)
 		} else if end = skipQuoted(text, i); end < 0 {
 			s.problem = unclosedQuote
 			return false

@@ -14,22 +14,23 @@ const (
 func (m *Message) Parse(buf []byte) error {
 	m.reset(buf)
 	start := spaceChar.skip(m.buf, 0) // RFC 3261 §7.5
-	end := m.marks.nextLF(start)
-	if end < 0 {
+	length := bytes.IndexByte(m.buf[start:], '\n')
+	if length < 0 {
 		m.fail(badStartLine, Other, start)
 		return &m.err
 	}
+	end := start + length
 	if p := m.parseStartLine(trimRight(m.buf[start:end])); p != none {
 		m.fail(p, Other, start)
 	}
-	bodyAt, terminated := m.indexHeaders(end + 1)
+	bodyAt, terminated, crlfs := m.indexHeaders(end + 1)
+	if m.buf[end-1] == '\r' {
+		crlfs++
+	}
 	if !terminated && len(m.buf) == MaxMessage {
 		m.err = Error{problem: tooLarge} // any other fault may be from its being cut short
 	}
-	if offset := m.marks.bareCR(bodyAt); offset < bodyAt {
-		// Another element may take it for a line end, and see a header that we did not.
-		m.fail(bareCR, Other, offset)
-	}
+	m.refuseBareCR(m.buf[:bodyAt], crlfs)
 	m.decodeCore()
 	m.findBody(bodyAt, terminated)
 	if m.err.problem != none {
@@ -39,8 +40,8 @@ func (m *Message) Parse(buf []byte) error {
 }
 
 func (m *Message) reset(buf []byte) {
-	if m.marks == nil {
-		m.fields, m.marks = m.fieldRoom[:], m.markRoom[:]
+	if m.fields == nil {
+		m.fields = m.fieldRoom[:]
 	}
 	m.isRequest, m.Method, m.Status, m.CSeq, m.MaxForwards = false, Extension, 0, 0, defaultMaxForwards
 	m.MethodName, m.Reason, m.CallID, m.Body = nil, nil, nil, nil
@@ -53,11 +54,10 @@ func (m *Message) reset(buf []byte) {
 		m.buf = buf[:MaxMessage]
 		m.fail(tooLarge, Other, nowhere)
 	}
-	m.marks = m.marks.scan(m.buf)
 }
 
 func (m *Message) parseStartLine(line []byte) problem {
-	if len(line) > 4 && EqualFold(line[:4], "SIP/") {
+	if len(line) > 4 && line[3] == '/' && isSIP(line[:3]) {
 		return m.parseStatusLine(line)
 	}
 	end := tokenChar.skip(line, 0)
@@ -77,6 +77,8 @@ func (m *Message) parseStartLine(line []byte) problem {
 	}
 	return m.URI.parseTarget(trim(line[end:versionAt]))
 }
+
+func isSIP(text []byte) bool { return string(text) == "SIP" || EqualFold(text, "SIP") }
 
 func isVersion(text []byte) bool { return string(text) == version || EqualFold(text, version) }
 
@@ -110,7 +112,7 @@ func (m *Message) decodeCore() {
 
 // check records what decoding a core header found, and that it is there just once.
 func (m *Message) check(kind HeaderKind, p problem) {
-	if p != none || m.repeats.Has(kind) {
+	if p != none || m.repeats.has(kind) {
 		m.failHeader(kind, p)
 	}
 }
@@ -188,7 +190,7 @@ func (m *Message) findBody(bodyAt int, terminated bool) {
 	}
 	length, ok := ParseUint(m.Get(HeaderContentLength))
 	switch {
-	case m.repeats.Has(HeaderContentLength):
+	case m.repeats.has(HeaderContentLength):
 		m.failHeader(HeaderContentLength, none)
 	case !ok:
 		m.failHeader(HeaderContentLength, badNumber)

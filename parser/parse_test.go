@@ -184,10 +184,9 @@ func TestABadRequestCanStillBeAnswered(t *testing.T) {
 func TestMessagesAtTheLimits(t *testing.T) {
 	expect(t, "headers", len(headerList(mustParse(t, request(strings.Repeat("a:\r\n", MaxHeaders-6)+"b:")))), MaxHeaders)
 
-	// One Message takes every size around the room that it has in itself, and the largest.
+	// One Message takes sizes around that of a page, and the largest.
 	var m Message
-	const room = len(m.markRoom) * blockSize
-	for _, size := range []int{room - blockSize, room - 1, room, room + 1, MaxMessage, 300} {
+	for _, size := range []int{4095, 4096, 4097, MaxMessage, 300} {
 		padding := strings.Repeat("x", size-len(request("s: ", "k: last")))
 		if err := m.Parse([]byte(request("s: "+padding, "k: last"))); err != nil {
 			t.Fatalf("%d bytes: %v", size, err)
@@ -198,7 +197,7 @@ func TestMessagesAtTheLimits(t *testing.T) {
 
 // Every delimiter is moved across the end of a block, and of the buffer.
 func TestEveryAlignment(t *testing.T) {
-	for shift := range 2 * blockSize {
+	for shift := range 2 * windowSize {
 		padding := "s: " + strings.Repeat("x", shift)
 		m := mustParse(t, request(padding, "P-Private-Network-Indication: a\r\n b", "k:c"))
 		expect(t, padding, joined(m.Get(HeaderPPrivateNetworkIndication), m.Get(HeaderSupported)), "a\r\n b|c")

@@ -1,92 +1,69 @@
 package parser
 
 import (
-	"encoding/binary"
+	"bytes"
 	"math/bits"
 )
 
+// This file holds the searches that have a twin in assembly.
+
 const (
-	blockSize = 64
+	// windowSize is how many bytes one search looks at together.
+	windowSize = 64
 	// eachByte times a byte fills a word with it.
 	eachByte = 0x0101010101010101
 )
 
-// block marks the delimiters among 64 bytes, one bit for each byte.
-type block struct{ lf, cr, colon uint64 }
+// stops has a bit for each of the first 64 bytes of a text, set where a word
+// stops: at any byte but a hostChar, and past the end. Names, hosts, numbers
+// and tags are mostly such words, which every class of the grammar allows.
+type stops uint64
 
-// delimiters marks every delimiter of a buffer.
-type delimiters []block
+// first returns the index of the first stop, or 64 if none is left.
+func (s stops) first() int { return bits.TrailingZeros64(uint64(s)) }
 
-// scan marks the delimiters of buf, reusing the room in d.
-func (d delimiters) scan(buf []byte) delimiters {
-	whole := len(buf) / blockSize
-	if cap(d) <= whole {
-		d = make(delimiters, MaxMessage/blockSize+1)
-	}
-	d = d[:whole+1]
-	markBlocks(d[:whole], buf)
-	var tail [blockSize]byte
-	copy(tail[:], buf[whole*blockSize:])
-	markBlocks(d[whole:], tail[:])
-	return d
+// next drops the first stop, and returns the others with the index of their first.
+func (s stops) next() (stops, int) {
+	s &= s - 1
+	return s, s.first()
 }
 
-// markBlocksPortable is markBlocks for any processor, eight bytes at a time.
-func markBlocksPortable(blocks []block, buf []byte) {
-	for i := range blocks {
-		var b block
-		text := (*[blockSize]byte)(buf[i*blockSize:])
-		for j := 0; j < blockSize; j += 8 {
-			word := binary.LittleEndian.Uint64(text[j:])
-			b.lf |= matchBytes(word, '\n') << j
-			b.cr |= matchBytes(word, '\r') << j
-			b.colon |= matchBytes(word, ':') << j
-		}
-		blocks[i] = b
-	}
-}
-
-// matchBytes returns one bit for each byte of word that equals c.
-func matchBytes(word uint64, c byte) uint64 {
-	const low7, gather = 0x7f * eachByte, 0x0002040810204081
-	diff := word ^ eachByte*uint64(c)
-	zeroBytes := ^((diff&low7 + low7) | diff | low7)
-	return zeroBytes * gather >> 56
-}
-
-// nextLF returns the offset of the first line feed from an offset on, or -1.
-func (d delimiters) nextLF(from int) int {
-	i := uint(from) / blockSize
-	if marks := d[i].lf >> (uint(from) % blockSize); marks != 0 {
-		return from + bits.TrailingZeros64(marks)
-	}
-	for i++; i < uint(len(d)); i++ {
-		if marks := d[i].lf; marks != 0 {
-			return int(i)*blockSize + bits.TrailingZeros64(marks)
+// wordBits has a 1 for each hostChar.
+var wordBits = func() (table [256]uint8) {
+	for c := range table {
+		if hostChar.has(byte(c)) {
+			table[c] = 1
 		}
 	}
-	return -1
-}
+	return table
+}()
 
-// toColon returns how far the first colon is from an offset, or 64 if it is no nearer.
-func (d delimiters) toColon(from uint) uint {
-	i, shift := from/blockSize, from%blockSize
-	marks := d[i].colon >> shift
-	if marks == 0 && i+1 < uint(len(d)) {
-		marks = d[i+1].colon << (blockSize - shift)
+func stopsInPortable(text []byte) stops {
+	var words stops
+	i := min(len(text), windowSize)
+	for ; i >= 8; i -= 8 {
+		b, t := (*[8]byte)(text[i-8:i]), &wordBits
+		low := t[b[0]] + 2*t[b[1]] + 4*(t[b[2]]+2*t[b[3]])
+		high := t[b[4]] + 2*t[b[5]] + 4*(t[b[6]]+2*t[b[7]])
+		words = words<<8 | stops(low+16*high)
 	}
-	return uint(bits.TrailingZeros64(marks))
+	for ; i > 0; i-- {
+		words = words<<1 | stops(wordBits[text[i-1]])
+	}
+	return ^words
 }
 
-// bareCR returns the offset of the first carriage return that no line feed
-// follows. With none before limit, it returns limit or more.
-func (d delimiters) bareCR(limit int) int {
-	var carry uint64
-	for i, b := range d[:limit/blockSize+1] {
-		if unmatched := (b.cr<<1 | carry) &^ b.lf; unmatched != 0 {
-			return i*blockSize + bits.TrailingZeros64(unmatched) - 1
+// seekLinePortable returns the offset of the first line, after the one that
+// text opens with, that may be empty or opens with either of two lower-case
+// letters in any case. It returns -1 if no such line has begun.
+func seekLinePortable(text []byte, a, b byte) int {
+	for start := 0; ; {
+		length := bytes.IndexByte(text[start:], '\n')
+		if start += length + 1; length < 0 || start == len(text) {
+			return -1
 		}
-		carry = b.cr >> (blockSize - 1)
+		if c := text[start]; c|0x20 == a || c|0x20 == b || c <= '\r' {
+			return start
+		}
 	}
-	return limit
 }

@@ -4,16 +4,32 @@ package parser
 
 import "golang.org/x/sys/cpu"
 
-var hasAVX2 = cpu.X86.HasAVX2
-
-// markBlocks fills blocks from buf, which holds 64 bytes for each of them.
-func markBlocks(blocks []block, buf []byte) {
-	if hasAVX2 {
-		markBlocksAVX2(blocks, buf[:len(blocks)*blockSize])
-	} else {
-		markBlocksPortable(blocks, buf)
-	}
-}
+// Without these the assembly jumps to its portable twin.
+var hasAVX2 = cpu.X86.HasAVX2 && cpu.X86.HasBMI1 && cpu.X86.HasBMI2
 
 //go:noescape
-func markBlocksAVX2(blocks []block, buf []byte)
+func stopsIn(text []byte) stops
+
+//go:noescape
+func seekLine(text []byte, a, b byte) int
+
+// skipLong is skip for a run that is likely to be long, in a class that has every hostChar.
+func (class charClass) skipLong(b []byte, i int) int { return class.skip(b, i+stopsIn(b[i:]).first()) }
+
+// indexUsualLines does the work of indexLine from start on, for as long as
+// there is room and each line is a word, a colon and a value that ends in CRLF
+// and is not folded. It returns where the first line that it left begins.
+//
+//go:noescape
+func indexUsualLines(m *Message, start int) int
+
+// wordNibbles tells a hostChar by its two halves: it is one if their entries share a bit.
+var wordNibbles = func() (t struct{ low, high, halfMask [16]byte }) {
+	for c := range byte(0x80) {
+		if hostChar.has(c) {
+			t.low[c&0xf] |= 1 << (c >> 4)
+		}
+		t.high[c>>4], t.halfMask[c&0xf] = 1<<(c>>4), 0xf
+	}
+	return t
+}()

@@ -2,5 +2,11 @@
 
 package parser
 
-// markBlocks fills blocks from buf, which holds 64 bytes for each of them.
-func markBlocks(blocks []block, buf []byte) { markBlocksPortable(blocks, buf) }
+func stopsIn(text []byte) stops { return stopsInPortable(text) }
+
+func seekLine(text []byte, a, b byte) int { return seekLinePortable(text, a, b) }
+
+func (class charClass) skipLong(b []byte, i int) int { return class.skip(b, i) }
+
+// indexUsualLines leaves every line to indexLine.
+func indexUsualLines(_ *Message, start int) int { return start }

@@ -2,75 +2,54 @@ package parser
 
 import (
 	"bytes"
-	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
 )
 
-func naiveMarks(buf []byte) delimiters {
-	marks := make(delimiters, len(buf)/blockSize+1)
-	for i, c := range buf {
-		switch b, bit := &marks[i/blockSize], uint64(1)<<(i%blockSize); c {
-		case '\n':
-			b.lf |= bit
-		case '\r':
-			b.cr |= bit
-		case ':':
-			b.colon |= bit
+// checkScan holds this processor's searches and the portable ones to naive ones.
+func checkScan(t interface{ Fatalf(string, ...any) }, text []byte) {
+	want := ^stops(0)
+	for i, c := range text[:min(len(text), windowSize)] {
+		if hostChar.has(c) {
+			want &^= 1 << i
 		}
 	}
-	return marks
-}
-
-// checkScan holds this processor's scan and the portable one to a naive one,
-// and the searches in the marks to searches in the bytes.
-func checkScan(t interface{ Fatalf(string, ...any) }, buf []byte) {
-	want := naiveMarks(buf)
-	marks := delimiters(slices.Repeat([]block{{1, 2, 3}}, 4)).scan(buf)
-	portable := make(delimiters, len(buf)/blockSize)
-	markBlocksPortable(portable, buf)
-	if !slices.Equal(marks, want) || !slices.Equal(portable, want[:len(portable)]) {
-		t.Fatalf("%q is marked as %x, and portably as %x; want %x", buf, marks, portable, want)
+	if got, portable := stopsIn(text), stopsInPortable(text); got != want || portable != want {
+		t.Fatalf("%q has stops %x, and portably %x; want %x", text, got, portable, want)
 	}
-	lf, colon, bare := -1, len(buf)+blockSize, len(buf)
-	for i, c := range slices.Backward(buf) {
-		switch {
-		case c == '\n':
-			lf = i
-		case c == ':':
-			colon = i
-		case c == '\r' && at(buf, i+1) != '\n':
-			bare = i
-		}
-		if marks.nextLF(i) != lf || min(int(marks.toColon(uint(i))), blockSize) != min(colon-i, blockSize) {
-			t.Fatalf("from %d in %q: line feed at %d, colon after %d", i, buf, marks.nextLF(i), marks.toColon(uint(i)))
+	line := -1
+	for i := len(text) - 1; i > 0; i-- {
+		if c := lower(text[i]); text[i-1] == '\n' && (c == 'c' || c == 'l' || c <= '\r') {
+			line = i
 		}
 	}
-	if got := marks.bareCR(len(buf)); got != bare {
-		t.Fatalf("in %q the first bare CR is at %d, not %d", buf, bare, got)
+	if got, portable := seekLine(text, 'c', 'l'), seekLinePortable(text, 'c', 'l'); got != line || portable != line {
+		t.Fatalf("%q has the line at %d, and portably at %d; want %d", text, got, portable, line)
 	}
 }
 
 func TestScanOfEveryByteInEveryPlace(t *testing.T) {
 	for c := range 256 {
-		for i := range blockSize + 1 {
-			buf := bytes.Repeat([]byte{byte(c) ^ 1}, blockSize+1) // neighbours that a borrow would spill into
-			buf[i] = byte(c)
-			checkScan(t, buf)
+		for i := range windowSize + 2 {
+			for _, filler := range []string{"x", "x\n"} {
+				text := bytes.Repeat([]byte(filler), windowSize+2)[:windowSize+2]
+				text[i] = byte(c)
+				checkScan(t, text)
+			}
 		}
 	}
 }
 
 func TestScanOfAnyText(t *testing.T) {
-	piece := rapid.SampledFrom([]string{"\r\n", "\r\n", "\n", "\r", ":", "\x8a\x8d\xba", "x", string(make([]byte, 61))})
+	piece := rapid.SampledFrom([]string{"\r\n", "\n", "\r", ":", "\x8a\xe3\xba", "x", "C", "l", "a-word.of_29-bytes-in-a-row.."})
 	rapid.Check(t, func(t *rapid.T) {
-		var buf []byte
-		for _, text := range rapid.SliceOfN(piece, 0, 60).Draw(t, "pieces") {
-			buf = append(buf, text...)
+		var text []byte
+		for _, more := range rapid.SliceOfN(piece, 0, 40).Draw(t, "pieces") {
+			text = append(text, more...)
 		}
-		for start := range min(len(buf), 3) + 1 {
-			checkScan(t, buf[start:])
+		for end := range len(text) + 1 {
+			checkScan(t, text[:end])
 		}
 	})
 }
@@ -78,5 +57,5 @@ func TestScanOfAnyText(t *testing.T) {
 func FuzzScan(f *testing.F) {
 	f.Add(imsInvite(f))
 	f.Add([]byte("\r\r\n\n:"))
-	f.Fuzz(func(t *testing.T, buf []byte) { checkScan(t, buf[:min(len(buf), MaxMessage)]) })
+	f.Fuzz(func(t *testing.T, text []byte) { checkScan(t, text) })
 }

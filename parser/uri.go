@@ -54,10 +54,23 @@ func (u *URI) parseTarget(text []byte) problem {
 
 // parse expects u to be zero.
 func (u *URI) parse(text []byte) problem {
+	if u.parseUsual(text, endOfText) > 0 {
+		return none
+	}
+	return u.parseAny(text)
+}
+
+func (u *URI) parseAny(text []byte) problem {
 	u.Text = text
-	if len(text) > 4 && string(text[:4]) == "sip:" {
-		u.Scheme = SchemeSIP
-		return u.parseSIP(text[4:])
+	if len(text) >= 4 {
+		switch string(text[:4]) {
+		case "sip:":
+			u.Scheme = SchemeSIP
+			return u.parseSIP(text[4:])
+		case "tel:":
+			u.Scheme = SchemeTel
+			return u.parseTel(text[4:])
+		}
 	}
 	colon := schemeChar.skip(text, 0)
 	if at(text, colon) != ':' || lower(text[0])-'a' > 'z'-'a' {

@@ -26,6 +26,13 @@ func (v *Via) Parse(value []byte) error {
 
 // parse expects v to be zero.
 func (v *Via) parse(text []byte) problem {
+	if v.parseUsual(text) {
+		return none
+	}
+	return v.parseAny(text)
+}
+
+func (v *Via) parseAny(text []byte) problem {
 	end, p := v.parseProtocol(text)
 	if p != none {
 		return p

@@ -29,13 +29,25 @@ func AppendHeader[Text ~string | ~[]byte](dst []byte, kind HeaderKind, value Tex
 // AppendNumber appends a header line whose value is a number.
 func AppendNumber(dst []byte, kind HeaderKind, value uint32) []byte {
 	dst = append(append(dst, kind.String()...), ':', ' ')
-	return append(strconv.AppendUint(dst, uint64(value), 10), crlf...)
+	return append(appendDecimal(dst, value), crlf...)
 }
 
 // AppendCSeq appends a CSeq header line.
 func AppendCSeq[Text ~string | ~[]byte](dst []byte, number uint32, method Text) []byte {
-	dst = strconv.AppendUint(append(dst, "CSeq: "...), uint64(number), 10)
+	dst = appendDecimal(append(dst, "CSeq: "...), number)
 	return append(append(append(dst, ' '), method...), crlf...)
+}
+
+func appendDecimal(dst []byte, n uint32) []byte {
+	switch {
+	case n < 10:
+		return append(dst, byte('0'+n))
+	case n < 100:
+		return append(dst, byte('0'+n/10), byte('0'+n%10))
+	case n < 1000:
+		return append(dst, byte('0'+n/100), byte('0'+n/10%10), byte('0'+n%10))
+	}
+	return strconv.AppendUint(dst, uint64(n), 10)
 }
 
 // AppendBody ends a message: Content-Length, the empty line, and the body.
@@ -46,10 +58,23 @@ func AppendBody(dst, body []byte) []byte {
 
 // AppendHeaders appends the header lines in order, but for the kinds in skip.
 func (m *Message) AppendHeaders(dst []byte, skip HeaderSet) []byte {
-	for i := range m.fields {
-		if f := &m.fields[i]; f.kind != removed && !skip.Has(f.kind) {
-			dst = append(append(dst, m.line(f)...), crlf...)
+	skip.add(removed)
+	fields := m.fields
+	for i := 0; i < len(fields); i++ {
+		first := &fields[i]
+		if skip.has(first.kind) {
+			continue
 		}
+		end := first.end
+		// Untouched lines with only a CRLF between them are copied at once.
+		for ; !first.edited && i+1 < len(fields); i++ {
+			f := &fields[i+1]
+			if f.start != end+uint32(len(crlf)) || f.edited || skip.has(f.kind) {
+				break
+			}
+			end = f.end
+		}
+		dst = append(append(dst, m.text(first)[first.start:end]...), crlf...)
 	}
 	return dst
 }

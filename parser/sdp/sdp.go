@@ -4,7 +4,9 @@ package sdp
 
 import (
 	"bytes"
+	"encoding/binary"
 	"iter"
+	"math/bits"
 	"strconv"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -53,8 +55,12 @@ func (s *Session) Parse(body []byte) error {
 	*s = Session{Media: s.Media[:0], Lines: body}
 	section, number, begun := &s.Lines, 0, false
 	for rest := body; len(rest) > 0; {
-		line, after := cutLine(rest)
 		number++
+		if length := plainLine(rest); begun && length > 0 {
+			rest = rest[length:]
+			continue
+		}
+		line, after := cutLine(rest)
 		switch {
 		case len(line) == 0:
 		case bytes.IndexByte(line, '\r') >= 0:
@@ -88,6 +94,37 @@ func (s *Session) Parse(body []byte) error {
 	return nil
 }
 
+// plainLine returns the length of the first line, with its CRLF, if it is
+// well formed and neither o= nor m=. It returns 0 if that is not plain to see.
+func plainLine(text []byte) int {
+	if len(text) < 2 || text[1] != '=' || text[0]-'a' > 'z'-'a' || text[0] == 'o' || text[0] == 'm' {
+		return 0
+	}
+	end := lineBreak(text)
+	if end+1 >= len(text) || text[end] != '\r' || text[end+1] != '\n' {
+		return 0
+	}
+	return end + 2
+}
+
+// lineBreak returns the index of the first carriage return or line feed, or the length of text.
+func lineBreak(text []byte) int {
+	const eachByte = 0x0101010101010101
+	i := 0
+	for ; i+8 <= len(text); i += 8 {
+		// The first byte that is a carriage return or less borrows into its top bit.
+		word := binary.LittleEndian.Uint64(text[i : i+8])
+		if low := (word - ('\r'+1)*eachByte) &^ word & (0x80 * eachByte); low != 0 {
+			i += bits.TrailingZeros64(low) / 8
+			break
+		}
+	}
+	for i < len(text) && text[i] != '\r' && text[i] != '\n' {
+		i++
+	}
+	return i
+}
+
 func (s *Session) fail(line int, problem string) error {
 	s.err = Error{line, problem}
 	return &s.err
@@ -98,15 +135,25 @@ func parseMedia(value []byte) (m Media, ok bool) {
 	m.Type, value = cutField(value)
 	ports, value = cutField(value)
 	m.Protocol, m.Formats = cutField(value)
-	digits, _, _ := bytes.Cut(ports, []byte{'/'})
+	digits, _ := cut(ports, '/')
 	port, ok := parser.ParseUint(digits)
 	m.Port = uint16(port)
 	return m, ok && port <= 0xffff && len(m.Protocol) > 0
 }
 
 func cutField(text []byte) (field, rest []byte) {
-	field, rest, _ = bytes.Cut(trim(text), []byte{' '})
+	field, rest = cut(trim(text), ' ')
 	return field, trim(rest)
+}
+
+// cut is bytes.Cut for a separator that is only a few bytes away.
+func cut(text []byte, separator byte) (before, after []byte) {
+	for i, c := range text {
+		if c == separator {
+			return text[:i], text[i+1:]
+		}
+	}
+	return text, nil
 }
 
 func cutLine(text []byte) (line, rest []byte) {
@@ -166,10 +213,7 @@ func ActiveMedia(body []byte) int {
 			continue
 		}
 		value := body[from:]
-		if end := bytes.IndexAny(value, "\r\n"); end >= 0 {
-			value = value[:end]
-		}
-		if media, ok := parseMedia(value); !ok || media.Port != 0 {
+		if media, ok := parseMedia(value[:lineBreak(value)]); !ok || media.Port != 0 {
 			active++
 		}
 	}
