@@ -118,8 +118,7 @@ func (l *Layer) expireTombstones() Time {
 	for q := &l.tombstones; q.len() > 0; {
 		due := uint32(0)
 		for ; due < tombstoneBatch && int(due) < q.len() && q.at(q.head+due).expireAt <= l.now; due++ {
-			t := q.at(q.head + due)
-			q.touched += q.index.Touch(uint32(t.id)) + l.texts.Touch(t.key)
+			q.touched += q.index.Touch(uint32(q.at(q.head + due).id))
 		}
 		if due == 0 {
 			return max(q.at(q.head).expireAt, l.now.Add(tombstoneSlack))

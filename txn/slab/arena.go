@@ -1,7 +1,6 @@
 package slab
 
 import (
-	"encoding/binary"
 	"math/bits"
 	"testing"
 )
@@ -27,9 +26,15 @@ func (t Text) Len() int { return int(t.length) }
 // Arena holds byte strings of up to 512 KiB each, and 64 GiB in all.
 type Arena struct {
 	pages []*[pageSize]byte
-	next  uint32              // the first unit never used
-	free  [sizeClasses]uint32 // 1 + the first free block, which holds the next
+	next  uint32 // the first unit never used
+	free  [sizeClasses]freeBlocks
 	size  int
+}
+
+// freeBlocks is a stack. A list through the blocks themselves would make each a cache miss.
+type freeBlocks struct {
+	blocks Column[uint32]
+	count  uint32
 }
 
 // classOf returns the size class for a length, and the size of its blocks in units.
@@ -50,9 +55,9 @@ func (a *Arena) Put(b []byte) Text {
 	}
 	t := Text{length: uint32(len(b))}
 	class, units := classOf(t.length)
-	if first := a.free[class]; first != 0 {
-		t.block = first - 1
-		a.free[class] = binary.LittleEndian.Uint32(a.from(t.block))
+	if free := &a.free[class]; free.count > 0 {
+		free.count--
+		t.block = *free.blocks.existing(free.count)
 	} else {
 		if end := uint32(len(a.pages)) * unitsPerPage; a.next+units > end {
 			a.pages, a.next = append(a.pages, new([pageSize]byte)), end
@@ -77,14 +82,6 @@ func (a *Arena) Bytes(t Text) []byte {
 	return a.from(t.block)[:t.length:t.length]
 }
 
-// Touch is [Index.Touch] for a text that is about to be freed.
-func (a *Arena) Touch(t Text) uint32 {
-	if t.length == 0 {
-		return 0
-	}
-	return uint32(a.from(t.block)[0])
-}
-
 // Replace makes *t a copy of b, which may be a view of *t.
 func (a *Arena) Replace(t *Text, b []byte) {
 	old := *t
@@ -103,8 +100,9 @@ func (a *Arena) Free(t *Text) {
 		}
 	}
 	class, units := classOf(t.length)
-	binary.LittleEndian.PutUint32(a.from(t.block), a.free[class])
-	a.free[class] = t.block + 1
+	free := &a.free[class]
+	*free.blocks.At(free.count) = t.block
+	free.count++
 	a.size -= int(units) * unit
 	*t = Text{}
 }

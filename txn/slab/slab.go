@@ -15,8 +15,10 @@ func (c *Column[T]) At(index uint32) *T {
 	for int(index/chunkLen) >= len(c.chunks) {
 		c.chunks = append(c.chunks, new([chunkLen]T))
 	}
-	return &c.chunks[index/chunkLen][index%chunkLen]
+	return c.existing(index)
 }
+
+func (c *Column[T]) existing(index uint32) *T { return &c.chunks[index/chunkLen][index%chunkLen] }
 
 // Handle names a value in a [Slab]. It carries a generation, so that once the
 // value is freed the handle finds nothing, even if the slot is used again.
@@ -56,18 +58,20 @@ func (s *Slab[T]) New() (Handle, *T) {
 
 // Get returns the value that h names, or nil.
 func (s *Slab[T]) Get(h Handle) *T {
-	if current, value := s.At(h.Index()); current == h {
-		return value
+	if index := uint32(h); index-1 < s.used {
+		if slot := s.slots.existing(index); slot.generation == uint32(h>>32) && slot.generation%2 == 1 {
+			return &slot.value
+		}
 	}
 	return nil
 }
 
 // At returns the value in a slot with its handle, or nil if the slot is free.
 func (s *Slab[T]) At(index uint32) (Handle, *T) {
-	if index > s.used {
+	if index-1 >= s.used {
 		return 0, nil
 	}
-	slot := s.slots.At(index)
+	slot := s.slots.existing(index)
 	if slot.generation%2 == 0 {
 		return 0, nil
 	}
@@ -79,8 +83,9 @@ func (s *Slab[T]) Free(h Handle) {
 	if s.Get(h) == nil {
 		return
 	}
-	freed := s.slots.At(h.Index())
-	*freed = slot[T]{generation: freed.generation + 1, nextFree: s.free}
+	var zero T
+	freed := s.slots.existing(h.Index())
+	freed.value, freed.generation, freed.nextFree = zero, freed.generation+1, s.free
 	s.free = h.Index()
 	s.live--
 }
