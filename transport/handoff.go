@@ -75,6 +75,7 @@ func (l *Loop) ownerOf(msg []byte) *Loop {
 
 // dispatch takes a message that this loop read to its Handler.
 func (l *Loop) dispatch(msg []byte, from parser.Flow) {
+	l.pace.fresh++
 	if owner := l.ownerOf(msg); owner != l {
 		l.post(owner, envelope{kind: recordReceived, flow: from}, msg)
 		return
@@ -182,6 +183,7 @@ func (l *Loop) deliver(e envelope, msg []byte) {
 func (l *Loop) drainInbox() {
 	for n := 0; n < drainLimit && l.inbox.ready(); n++ {
 		e, msg := l.inbox.front()
+		l.pace.fresh++
 		l.current = arrival{e.at, e.crowded}
 		switch e.kind {
 		case recordReceived:

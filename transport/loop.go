@@ -8,8 +8,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	gneterrors "github.com/panjf2000/gnet/v2/pkg/errors"
-	"github.com/panjf2000/gnet/v2/pkg/netpoll"
 	"golang.org/x/sys/unix"
 )
 
@@ -36,13 +34,14 @@ type Loop struct {
 	count     counters
 
 	handler Handler
-	poller  *netpoll.Poller
+	poller  poller
 	failure error
 	timerFD int
 	armed   time.Duration // when the timer fires
 
 	now       time.Time     // read once for each batch
 	clock     time.Duration // now, since the server's epoch
+	pace      pace
 	lateness  lateness
 	inboxMark watermark
 	current   arrival // of the message being handled
@@ -62,6 +61,7 @@ type arrival struct {
 func newLoop(s *Server, index int) *Loop {
 	return &Loop{
 		server: s, index: index, wakeFD: -1, timerFD: -1, armed: never,
+		poller:   poller{fd: -1},
 		inbox:    newRing(ringCells),
 		tasks:    make(chan func(time.Time), 64),
 		exited:   make(chan struct{}),
@@ -72,7 +72,7 @@ func newLoop(s *Server, index int) *Loop {
 }
 
 func (l *Loop) open() (err error) {
-	if l.poller, err = netpoll.OpenPoller(); err != nil {
+	if err = l.poller.open(); err != nil {
 		return err
 	}
 	if l.wakeFD, err = unix.Eventfd(0, unix.EFD_NONBLOCK|unix.EFD_CLOEXEC); err != nil {
@@ -83,35 +83,58 @@ func (l *Loop) open() (err error) {
 	}
 	// Being edge-triggered, these two never have to be read.
 	return errors.Join(
-		l.poller.AddRead(&netpoll.PollAttachment{FD: l.wakeFD}, true),
-		l.poller.AddRead(&netpoll.PollAttachment{FD: l.timerFD}, true),
+		l.poller.add(l.wakeFD, unix.EPOLLIN|unix.EPOLLET),
+		l.poller.add(l.timerFD, unix.EPOLLIN|unix.EPOLLET),
 		l.openDatagrams(), l.openStreams())
 }
 
 func (l *Loop) run() {
 	defer close(l.exited)
-	if err := l.poller.Polling(l.batch); !errors.Is(err, gneterrors.ErrEngineShutdown) {
-		l.failure = err
-		l.server.cfg.Logger.Error("event loop failed", "loop", l.index, "error", err)
+	runningLoops.Add(1)
+	defer runningLoops.Add(-1)
+	if l.failure = l.serve(); l.failure != nil {
+		l.server.cfg.Logger.Error("event loop failed", "loop", l.index, "error", l.failure)
 	}
 	for _, c := range l.streams.byID {
 		l.closeConn(c, closeShutdown)
 	}
 }
 
-// batch handles what one descriptor has ready, and all that follows from it.
-func (l *Loop) batch(fd int, events netpoll.IOEvent, _ netpoll.IOFlags) error {
+func (l *Loop) serve() error {
+	for {
+		ready, err := l.poller.wait(l.clock, l.pace.busy(l.clock))
+		if err != nil {
+			return err
+		}
+		if len(ready) > 0 {
+			l.batch(ready)
+			if l.pace.batchEnded(l.clock) && !l.signalled.Load() {
+				l.poller.rest(l.clock + batchGap - l.server.clock())
+			}
+		}
+		select {
+		case <-l.server.stopped:
+			return nil
+		default:
+		}
+	}
+}
+
+// batch handles what the descriptors have ready, and all that follows from it.
+func (l *Loop) batch(ready []unix.EpollEvent) {
 	l.signalled.Store(true)
 	l.now = time.Now()
 	l.clock = l.now.Sub(l.server.epoch)
-	switch fd {
-	case l.wakeFD:
-	case l.timerFD:
-		l.armed = never
-	case l.streams.epollFD:
-		l.pollStreams()
-	default:
-		l.pollDatagrams(fd, events)
+	for _, event := range ready {
+		switch fd := int(event.Fd); fd {
+		case l.wakeFD:
+		case l.timerFD:
+			l.armed = never
+		case l.streams.epollFD:
+			l.pollStreams()
+		default:
+			l.pollDatagrams(fd, event.Events)
+		}
 	}
 
 	l.signalled.Store(false)
@@ -135,13 +158,6 @@ func (l *Loop) batch(fd int, events netpoll.IOEvent, _ netpoll.IOFlags) error {
 	if l.streams.yield { // a busy loop would keep them waiting until it was preempted
 		l.streams.yield = false
 		runtime.Gosched()
-	}
-
-	select {
-	case <-l.server.stopped:
-		return gneterrors.ErrEngineShutdown
-	default:
-		return nil
 	}
 }
 
@@ -230,7 +246,5 @@ func (l *Loop) release() {
 			unix.Close(fd)
 		}
 	}
-	if l.poller != nil {
-		l.poller.Close()
-	}
+	l.poller.close()
 }

@@ -3,7 +3,6 @@ package transport
 import (
 	"time"
 
-	"github.com/panjf2000/gnet/v2/pkg/netpoll"
 	"golang.org/x/sys/unix"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -23,9 +22,8 @@ const (
 var ping, pong = []byte("\r\n\r\n"), []byte("\r\n")
 
 // streams is a loop's TCP and TLS state. Its sockets are in an epoll set of
-// their own, which the poller sees as one descriptor: the poller does not say
-// where its batch ends, and this way all that are ready make one batch, and
-// all can be paused at once.
+// their own, which the poller sees as one descriptor, so that all can be
+// paused at once.
 type streams struct {
 	epollFD int
 	events  [32]unix.EpollEvent
@@ -69,7 +67,7 @@ func (l *Loop) openStreams() (err error) {
 			}
 		}
 	}
-	return l.poller.AddRead(&netpoll.PollAttachment{FD: st.epollFD}, false)
+	return l.poller.add(st.epollFD, unix.EPOLLIN)
 }
 
 func (st *streams) control(op, fd int, id connID, events uint32) error {
@@ -105,9 +103,9 @@ func (l *Loop) pauseStreams(pause bool) {
 	}
 	var err error
 	if pause {
-		err = l.poller.Delete(st.epollFD)
+		err = l.poller.remove(st.epollFD)
 	} else {
-		err = l.poller.AddRead(&netpoll.PollAttachment{FD: st.epollFD}, false)
+		err = l.poller.add(st.epollFD, unix.EPOLLIN)
 	}
 	if err == nil { // else the next tick tries again
 		st.paused = pause

@@ -1,7 +1,7 @@
 package transport
 
 // This file holds all use of unsafe: the kernel's structures, and system calls
-// that neither allocate nor tell the Go scheduler. None of them blocks.
+// that neither allocate nor tell the Go scheduler. Only awaitEvents and sleep block.
 
 import (
 	"encoding/binary"
@@ -149,8 +149,27 @@ func sendBytes(fd int, data []byte) (int, unix.Errno) {
 
 // readyEvents is epoll_wait with no waiting.
 func readyEvents(fd int, events []unix.EpollEvent) []unix.EpollEvent {
-	n, _ := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(fd), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0))
-	return events[:n]
+	ready, _ := awaitEvents(fd, events, 0)
+	return ready
+}
+
+// awaitEvents is epoll_wait for up to limit, in whole milliseconds.
+func awaitEvents(fd int, events []unix.EpollEvent, limit time.Duration) ([]unix.EpollEvent, unix.Errno) {
+	n, errno := result(unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(fd), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), uintptr(limit.Milliseconds()), 0, 0))
+	return events[:n], errno
+}
+
+// sleep ends early if a signal comes.
+func sleep(d time.Duration) {
+	spec := unix.NsecToTimespec(int64(d))
+	_, _, _ = unix.RawSyscall(unix.SYS_NANOSLEEP, uintptr(unsafe.Pointer(&spec)), 0, 0)
+}
+
+// rearm has an epoll set report once that fd, which is in it, is readable.
+// Changing an entry takes no memory, so it does not fail.
+func rearm(set, fd int) {
+	event := unix.EpollEvent{Events: unix.EPOLLIN | unix.EPOLLONESHOT}
+	_, _, _ = unix.RawSyscall6(unix.SYS_EPOLL_CTL, uintptr(set), unix.EPOLL_CTL_MOD, uintptr(fd), uintptr(unsafe.Pointer(&event)), 0, 0)
 }
 
 // signalEvent adds one to an eventfd, which cannot fail in under 2⁶⁴ calls.

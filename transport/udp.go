@@ -3,7 +3,6 @@ package transport
 import (
 	"time"
 
-	"github.com/panjf2000/gnet/v2/pkg/netpoll"
 	"golang.org/x/sys/unix"
 
 	"github.com/trunkline-sip/trunkline/parser"
@@ -82,16 +81,16 @@ func (l *Loop) openDatagrams() error {
 			continue
 		}
 		d.sockets[i] = &udpSocket{listener: ln, fd: ln.fds[l.index]}
-		if err := l.poller.AddRead(&netpoll.PollAttachment{FD: ln.fds[l.index]}, false); err != nil {
+		if err := l.poller.add(ln.fds[l.index], unix.EPOLLIN); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
-func (l *Loop) pollDatagrams(fd int, events netpoll.IOEvent) {
+func (l *Loop) pollDatagrams(fd int, events uint32) {
 	if l.server.stopping.Load() {
-		_ = l.poller.Delete(fd) // at worst we come here again until Close ends
+		_ = l.poller.remove(fd) // at worst we come here again until Close ends
 		return
 	}
 	for _, s := range l.datagrams.sockets {

@@ -60,7 +60,7 @@ func serve(file string, opts st.Options) error {
 		return err
 	}
 	stayOn() // there are calls to end now
-	addSpareProcessor()
+	addSpareProcessors()
 	manager := findServiceManager(opts.Logger)
 	manager.ready("Running")
 	stopWatchdog := manager.feedWatchdog(node.Health)
@@ -172,11 +172,11 @@ func (f *logFormat) logger() *slog.Logger {
 	return slog.New(slog.NewTextHandler(os.Stderr, nil))
 }
 
-// addSpareProcessor gives the workers and the collector a processor of the Go
-// scheduler's beside the loops' own. Without it a loop that has work can wait
-// its turn behind hundreds of goroutines.
-func addSpareProcessor() {
+// addSpareProcessors gives the workers and the collector as many processors of
+// the Go scheduler's as the loops have. A busy loop then keeps its own between
+// messages, and does not wait its turn behind hundreds of goroutines.
+func addSpareProcessors() {
 	if os.Getenv("GOMAXPROCS") == "" {
-		runtime.GOMAXPROCS(runtime.GOMAXPROCS(0) + 1)
+		runtime.GOMAXPROCS(2 * runtime.GOMAXPROCS(0))
 	}
 }
