@@ -1,6 +1,6 @@
 FUZZTIME ?= 60s
 
-.PHONY: build dist demo test lint interop bench soak fuzz clean
+.PHONY: build dist demo test lint interop bench simulate soak fuzz clean
 
 build:
 	CGO_ENABLED=0 go build -trimpath -o bin/trunkline ./cmd/trunkline
@@ -35,7 +35,11 @@ interop:
 bench: build
 	go run ./bench/cmd/compare $(BENCHFLAGS)
 
-soak:
+# For a short run: make soak SOAKFLAGS='-duration 1m'
+soak: build
+	go run ./bench/cmd/soak $(SOAKFLAGS)
+
+simulate:
 	go test -count=1 -timeout 60m -v ./st/internal/simulation -run TestSoak -soak
 
 fuzz:
