@@ -5,8 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
-	"path/filepath"
 	"strings"
 	"time"
 
@@ -23,7 +21,6 @@ const (
 
 	chargingTime = 12 * time.Second
 
-	module         = "github.com/trunkline-sip/trunkline"
 	allocationTest = "TestChargingCostsTheLoopNoAllocation"
 )
 
@@ -36,7 +33,7 @@ func (b *bench) charging(ctx context.Context) error {
 	}
 	defer os.RemoveAll(dir)
 	s := &server{name: trunklineName}
-	cdf, err := s.startCDF(ctx, dir)
+	cdf, err := b.startCDF(ctx, s, dir)
 	if err != nil {
 		return err
 	}
@@ -49,7 +46,7 @@ func (b *bench) charging(ctx context.Context) error {
 		return s.explain(err)
 	}
 	// The workers allocate, so the process's count says nothing of the loop.
-	output, err := exec.CommandContext(ctx, "go", "test", "-run", allocationTest, "-v", module+"/st/internal/conformance").CombinedOutput()
+	output, err := b.runGo(ctx, "test", "-run", allocationTest, "-v", enginePackage)
 	passed := err == nil && strings.Contains(string(output), "--- PASS: "+allocationTest+" ")
 	if printTarget(passed, "no allocation on the loop", allocationTest); !passed {
 		return fmt.Errorf("%s did not pass:\n%s", allocationTest, output)
@@ -57,10 +54,10 @@ func (b *bench) charging(ctx context.Context) error {
 	return nil
 }
 
-func (s *server) startCDF(ctx context.Context, dir string) (cdf *lab.Process, err error) {
-	program := filepath.Join(dir, "simcdf")
-	if output, err := exec.CommandContext(ctx, "go", "build", "-o", program, module+"/st/internal/sim/cdf/simcdf").CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("build the simulated CDF: %w\n%s", err, output)
+func (b *bench) startCDF(ctx context.Context, s *server, dir string) (cdf *lab.Process, err error) {
+	program, err := b.build(ctx, "simcdf", "build", module+"/st/internal/sim/cdf/simcdf")
+	if err != nil {
+		return nil, err
 	}
 	if s.cdf, err = lab.FreeAddr(lab.Loopback); err != nil {
 		return nil, err

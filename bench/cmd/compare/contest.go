@@ -122,7 +122,7 @@ func (c *contest) report() {
 			sum(runs, func(s sample) int { return s.Retransmissions })))
 		switch {
 		case c.load.InFlight == 0 || busy >= fullyBusy:
-		case generator > busy:
+		case generator >= fullyBusy-10:
 			notes = append(notes, fmt.Sprintf("The generator was the limit for %s, whose rate is too low and whose CPU may be too high.", name))
 		default:
 			notes = append(notes, fmt.Sprintf("Neither %s nor the generator filled its core: they waited for each other, or for another program.", name))

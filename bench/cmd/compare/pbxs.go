@@ -39,7 +39,7 @@ func (b *bench) manyPBXs(ctx context.Context) error {
 			return s.explain(err)
 		}
 	}
-	resident, memoryErr := many.node.Metric("process_resident_memory_anon_bytes")
+	resident, memoryErr := many.node.Metric(residentMetric)
 	change, err := many.timeChanges()
 	if err := errors.Join(memoryErr, err); err != nil {
 		return many.explain(err)

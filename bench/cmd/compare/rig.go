@@ -27,8 +27,7 @@ func (b *bench) startRig(ctx context.Context, r *rig) (err error) {
 	if r.dir, err = os.MkdirTemp("", "compare-"); err != nil {
 		return err
 	}
-	// A stall of the machine should not make the node shed calls, which would spoil the run.
-	r.server.sections = "overload: {max_delay: 2s}\n"
+	r.server.sections = patient
 	if r.clustered {
 		if r.redis, err = startRedis(r.dir); err != nil {
 			return err
@@ -36,7 +35,7 @@ func (b *bench) startRig(ctx context.Context, r *rig) (err error) {
 		r.server.sections += fmt.Sprintf(`cluster: {node: st1, redis: "redis://%v"}`, r.redis.addr)
 	}
 	if r.charged {
-		if r.cdf, err = r.server.startCDF(ctx, r.dir); err != nil {
+		if r.cdf, err = b.startCDF(ctx, r.server, r.dir); err != nil {
 			return err
 		}
 	}
@@ -103,7 +102,7 @@ func (r *rig) read() (now reading, err error) {
 		now.checkpointBytes = metric("trunkline_cluster_checkpoint_bytes_total")
 		now.grants = metric(`trunkline_cluster_admissions_total{result="granted"}`)
 	}
-	now.memory.node = metric("process_resident_memory_anon_bytes")
+	now.memory.node = metric(residentMetric)
 	return now, err
 }
 

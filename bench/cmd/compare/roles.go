@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/netip"
 	"os"
+	"time"
 
 	"github.com/trunkline-sip/trunkline/bench/internal/batch"
 	"github.com/trunkline-sip/trunkline/bench/internal/floor"
@@ -17,8 +18,9 @@ import (
 const roleVariable = "COMPARE_ROLE"
 
 const (
-	relayRole = "relay" // the floor, with its own and the callee's address as arguments
-	rivalRole = "rival" // a busy loop, to which the scheduler gives half of the core
+	relayRole  = "relay"  // the floor, with its own and the callee's address as arguments
+	parserRole = "parser" // a race of the parsers, with its length as the argument
+	rivalRole  = "rival"  // a busy loop, to which the scheduler gives half of the core
 )
 
 func (b *bench) startRole(dir, role string, args ...string) (*lab.Process, error) {
@@ -43,6 +45,12 @@ func playRole(ctx context.Context, role string, args []string) error {
 		}
 		defer socket.Close()
 		return floor.Relay(ctx, socket, callee)
+	case role == parserRole && len(args) == 1:
+		length, err := time.ParseDuration(args[0])
+		if err != nil {
+			return err
+		}
+		return raceParsers(length)
 	case role == rivalRole:
 		for running := true; running; {
 			running = ctx.Err() == nil

@@ -20,7 +20,10 @@ const (
 	kamailioName  = "kamailio"
 	trunklineName = "trunkline"
 
-	inFlight = 128
+	inFlight  = 128
+	defaultT1 = 500 * time.Millisecond
+	// patient keeps a node from shedding calls after a stall of the machine, which would spoil a run.
+	patient = "overload: {max_delay: 2s}\n"
 )
 
 //go:embed kamailio.cfg
@@ -29,8 +32,9 @@ var kamailioConfig []byte
 // A server is a freshly started program under test, with the generator that calls through it.
 type server struct {
 	name      string
-	tcp       bool // on both legs
-	shards    int  // the default if zero
+	tcp       bool          // on both legs
+	shards    int           // the default if zero
+	t1        time.Duration // the default if zero
 	dir       string
 	addr      netip.AddrPort
 	process   *lab.Process
@@ -87,6 +91,9 @@ func (b *bench) launch(s *server) error {
 		route := lab.LooseRoute(callee.String(), protocol)
 		config := lab.NodeConfig{SIP: s.addr, Route: route, Transit: route, Shards: s.shards, Embedded: s.pbxs > 0, CDF: s.cdf, Sections: s.sections}
 		if s.node, err = b.startTrunkline(s.dir, config); err == nil {
+			if s.t1 != 0 && s.t1 != defaultT1 {
+				err = s.node.RestartWithT1(s.dir, s.t1, b.onServerCore(b.trunkline)...)
+			}
 			s.process = s.node.Process
 		}
 	}
@@ -114,14 +121,10 @@ func (b *bench) startKamailio(dir, protocol string, listen, callee netip.AddrPor
 }
 
 func (b *bench) startTrunkline(dir string, config lab.NodeConfig) (*lab.Node, error) {
-	program, err := filepath.Abs(b.trunkline)
-	if err != nil {
-		return nil, err
-	}
-	if _, err := os.Stat(program); err != nil {
+	if _, err := os.Stat(b.trunkline); err != nil {
 		return nil, fmt.Errorf("-trunkline: %w", err)
 	}
-	return lab.StartNode(dir, config, b.onServerCore(program)...)
+	return lab.StartNode(dir, config, b.onServerCore(b.trunkline)...)
 }
 
 func (s *server) stop() {
@@ -171,6 +174,7 @@ type sample struct {
 
 func (s sample) microsPerCall() float64 { return s.cpu.Seconds() * 1e6 / float64(s.Calls.Completed) }
 func (s sample) rate() float64          { return s.CompletedRate }
+func (s sample) overallRate() float64   { return float64(s.Calls.Completed) / s.elapsed.Seconds() }
 func (s sample) percentBusy() float64   { return 100 * s.cpu.Seconds() / s.elapsed.Seconds() }
 
 func (s sample) percentGeneratorBusy() float64 { return 100 * s.Busy }
@@ -190,7 +194,7 @@ func (s *server) measure(ctx context.Context, plan load.Plan) (sample, error) {
 	if err != nil {
 		return sample{}, err
 	}
-	if result.Calls.Completed == 0 || result.Unreadable > 0 {
+	if result.Calls.Completed == 0 && len(plan.Flows) == 0 || result.Unreadable > 0 {
 		return sample{}, fmt.Errorf("calls do not work: %+v, and %d unreadable messages", result.Calls, result.Unreadable)
 	}
 	return sample{result, usage{after.cpu - before.cpu, after.allocations - before.allocations, after.elapsed - before.elapsed}}, nil

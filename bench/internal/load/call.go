@@ -44,6 +44,7 @@ type calleeState uint8
 
 const (
 	uncalled  calleeState = iota
+	ringing               // reliably, with the 200 waiting for the PRACK
 	answered              // 200 sent
 	confirmed             // ACK received
 	released              // BYE received
@@ -57,6 +58,8 @@ type call struct {
 	id      token // zero while the slot is free
 	slot    int
 	held    bool
+	flow    Flow
+	rung    bool // the caller has had a 180
 	started time.Duration
 	dialog  []byte // what its BYE is made from, if it was put on hold
 

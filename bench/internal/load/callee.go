@@ -25,6 +25,10 @@ func (e *ends) onCalleeMessage(data []byte, from netip.AddrPort) {
 		if c := e.calls.find(tagOf(m.to)); c != nil && c.calleeState.inCall() {
 			e.onBye(c)
 		}
+	case m.is("CANCEL"):
+		e.onCancel(from)
+	case m.is("PRACK"):
+		e.onPRACK(from)
 	default:
 		e.respondToOther(calleeResponse, from)
 	}
@@ -41,11 +45,21 @@ func (e *ends) onInvite(from netip.AddrPort) {
 	if c.calleeState != uncalled {
 		return // a retransmission, absorbed (RFC 6026 §7.1)
 	}
-	e.scratch = e.templates.ringing.append(e.in.appendResponse(e.scratch[:0], "180 Ringing", &c.id), &c.id)
+	if e.withholdAnswer(c, from) {
+		return
+	}
+	e.scratch = e.in.appendResponse(e.scratch[:0], "180 Ringing", &c.id)
+	if c.flow == PRACK {
+		e.scratch = append(e.scratch, reliableHeader...)
+	}
+	e.scratch = e.templates.ringing.append(e.scratch, &c.id)
 	e.out.send(calleeRinging, e.scratch, from)
-	c.calleeState, c.callee.to = answered, from
+	c.calleeState, c.callee.to = ringing, from
 	c.callee.message = e.templates.answer.append(e.in.appendResponse(e.buffer(&c.callee), "200 OK", &c.id), &c.id)
-	e.transmit(&c.callee, calleeAnswer)
+	if c.flow != PRACK {
+		c.calleeState = answered
+		e.transmit(&c.callee, calleeAnswer)
+	}
 }
 
 func (e *ends) onBye(c *call) {

@@ -11,14 +11,21 @@ import (
 // dial starts a call.
 func (e *ends) dial(held bool) {
 	c := e.calls.add()
-	c.held, c.started = held, e.now
+	c.held, c.started, c.flow, c.rung = held, e.now, Basic, false
+	if flows := e.plan.Flows; len(flows) > 0 && !held {
+		c.flow = flows[e.result.Calls.Offered%len(flows)]
+	}
 	if held {
 		e.held++
 		e.result.Held.Offered++
 	} else {
 		e.result.Calls.Offered++
 	}
-	c.caller.message, c.caller.to = e.templates.invite.append(e.buffer(&c.caller), &c.id), e.plan.Server
+	invite := &e.templates.invite
+	if c.flow == Barred {
+		invite = &e.templates.barredInvite
+	}
+	c.caller.message, c.caller.to = invite.append(e.buffer(&c.caller), &c.id), e.plan.Server
 	e.transmit(&c.caller, callerInvite)
 }
 
@@ -53,6 +60,9 @@ func (e *ends) onInviteResponse(tag []byte) {
 		if waiting {
 			c.callerState = proceeding
 			e.timers.set(&c.caller, c.caller.giveUp)
+			if status == 180 && !c.rung {
+				e.onRinging(c)
+			}
 		}
 	case status < 300:
 		e.onAnswer(c, id)
@@ -92,7 +102,7 @@ func (e *ends) onAnswer(c *call, id *token) {
 		e.hold(c)
 		return
 	}
-	c.caller.message = e.appendInDialog(c.caller.message[:0], "BYE ", &e.templates.bye, id)
+	c.caller.message = e.appendInDialog(c.caller.message[:0], "BYE ", e.templates.byeOf(c.flow), id)
 	e.hangUp(c)
 }
 

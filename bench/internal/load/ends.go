@@ -12,6 +12,7 @@ type kind uint8
 
 const (
 	callerInvite kind = iota
+	callerEarly       // CANCEL or PRACK
 	callerFailureACK
 	callerACK
 	callerBye
@@ -69,8 +70,7 @@ func (e *ends) retransmit(side *end, k kind, limit time.Duration) {
 
 // respond answers the request in e.in, with no body.
 func (e *ends) respond(k kind, status string, to netip.AddrPort) {
-	tag := token([]byte("0000000000000000"))
-	e.scratch = append(e.in.appendResponse(e.scratch[:0], status, &tag), noBody...)
+	e.scratch = append(e.in.appendResponse(e.scratch[:0], status, &noCall), noBody...)
 	e.out.send(k, e.scratch, to)
 }
 
@@ -78,7 +78,7 @@ func (e *ends) respond(k kind, status string, to netip.AddrPort) {
 func (e *ends) respondToOther(k kind, to netip.AddrPort) {
 	switch {
 	case e.in.is("ACK"):
-	case e.in.is("OPTIONS"), e.in.is("CANCEL"): // every INVITE has its final response already
+	case e.in.is("OPTIONS"):
 		e.respond(k, "200 OK", to)
 	default:
 		e.respond(k, "501 Not Implemented", to)

@@ -35,7 +35,7 @@ func (e *ends) releaseOver(span time.Duration) {
 
 func (e *ends) endHold(c *call) {
 	headers := bytes.IndexByte(c.dialog, '\n') + 1
-	bye := e.templates.bye.append(append(e.buffer(&c.caller), c.dialog[:headers]...), &c.id)
+	bye := e.templates.byeOf(c.flow).append(append(e.buffer(&c.caller), c.dialog[:headers]...), &c.id)
 	c.caller.message = append(append(bye, c.dialog[headers:]...), noBody...)
 	e.hangUp(c)
 }

@@ -30,6 +30,8 @@ type Plan struct {
 	InFlight int
 	// Rate makes an open loop, with this many new calls a second come what may.
 	Rate float64
+	// Window, unless it is zero, holds a Rate back while this many calls are under way.
+	Window int
 	// Hold is how long each call lasts from its answer. With zero it is hung up at once.
 	Hold time.Duration
 	// Held calls are established before Duration begins. They are hung up one
@@ -37,6 +39,8 @@ type Plan struct {
 	Held int
 	// PBXs, unless it is zero, spreads the calls at random over the [Series] of so many.
 	PBXs int
+	// Flows are taken by the calls in turn. With none, all are Basic. CANCEL and PRACK are sent only once.
+	Flows []Flow
 	// T1 is RFC 3261's round-trip estimate. Zero means 500 ms.
 	T1 time.Duration
 }
@@ -47,10 +51,12 @@ func (p Plan) check() error {
 		return fmt.Errorf("the server %v is not on IPv4 loopback", p.Server)
 	case p.Duration <= 0:
 		return errors.New("the duration must be above zero")
-	case p.InFlight < 0 || p.Rate < 0 || p.Hold < 0 || p.Held < 0 || p.T1 < 0:
+	case p.InFlight < 0 || p.Window < 0 || p.Rate < 0 || p.Hold < 0 || p.Held < 0 || p.T1 < 0:
 		return errors.New("a count, rate or time is negative")
 	case (p.InFlight > 0) == (p.Rate > 0):
 		return errors.New("set either calls in flight or a rate")
+	case p.PBXs > 0 && len(p.Flows) > 0:
+		return errors.New("only basic calls can be spread over PBXs")
 	case p.PBXs < 0 || p.PBXs > MaxPBXs:
 		return fmt.Errorf("calls can be spread over up to %d PBXs", MaxPBXs)
 	case float64(p.InFlight+p.Held)+p.Rate*min(p.Hold, p.Duration).Seconds() > MaxCalls:
@@ -79,6 +85,7 @@ type Generator struct {
 	epoch    time.Time
 	busy     time.Duration // when a call was last started or a message came
 	idle     time.Duration // spent in rounds with nothing to do
+	silence  time.Duration // for which it has been looking for a message
 	behind   bool          // the last read may have left messages waiting
 }
 
@@ -130,7 +137,7 @@ func (g *Generator) run(ctx context.Context, plan Plan, phases ...func(context.C
 	if plan.T1 == 0 {
 		plan.T1 = 500 * time.Millisecond
 	}
-	g.epoch, g.busy = time.Now(), 0
+	g.epoch, g.busy, g.silence = time.Now(), 0, 0
 	g.ends = ends{plan: plan, out: g.link, templates: newTemplates(g.link.callerAddr(), g.Callee(), plan.Server, g.reliable)}
 	g.ends.templates.invite.spreadOver(plan.PBXs)
 	g.ends.templates.failureACK.spreadOver(plan.PBXs)
@@ -187,6 +194,9 @@ func (g *Generator) offer(ctx context.Context) error {
 		if e.plan.Rate > 0 {
 			wanted = int((e.now-start).Seconds()*e.plan.Rate) + 1 - e.result.Calls.Offered
 		}
+		if e.plan.Window > 0 {
+			wanted = min(wanted, e.plan.Window-(e.calls.live()-e.held))
+		}
 		if g.behind {
 			// Offer less, and say so, rather than overflow our own sockets and blame the server.
 			wanted = 0
@@ -234,7 +244,11 @@ func (g *Generator) step(ctx context.Context) error {
 	}
 	g.behind = received == batch.Size
 	if received > 0 {
-		g.busy = e.now
+		g.busy, g.silence = e.now, 0
+	} else {
+		// A longer round is a stall of the generator's own.
+		g.silence += min(e.now-last, 2*sleepTime)
+		e.result.Silence = max(e.result.Silence, g.silence)
 	}
 	e.fireTimers()
 	return ctx.Err()

@@ -309,9 +309,47 @@ func TestCallsThroughTheFloor(t *testing.T) {
 	if n := max(gathered, 1); err != nil || got.Calls != (Counts{Offered: n, Completed: n, FarEndByes: n}) {
 		t.Errorf("gathered %d calls: %+v, %v", gathered, got, err)
 	}
+	checkCrowd(t, generator, Plan{Server: socket.Addr(), Transparent: true, InFlight: 16})
 	cancel()
 	if err := <-stopped; err != nil {
 		t.Error(err)
 	}
 	socket.Close()
+}
+
+func checkCrowd(t *testing.T, generator *Generator, plan Plan) {
+	crowd, err := generator.NewCrowd(plan)
+	if err != nil {
+		t.Fatal(err)
+	}
+	plan.Duration = 10 * time.Millisecond
+	for _, size := range []int{100, 300} {
+		_, growErr := crowd.GrowTo(t.Context(), size)
+		between, err := generator.Run(t.Context(), plan)
+		if growErr != nil || err != nil || between.Calls.Completed != between.Calls.Offered {
+			t.Fatalf("with %d held: %v, %v", size, growErr, err)
+		}
+	}
+	if got, err := crowd.Release(t.Context()); err != nil || got != (Counts{Offered: 300, Completed: 300, FarEndByes: 300}) {
+		t.Errorf("the crowd ended as %+v, %v", got, err)
+	}
+}
+
+func TestFlows(t *testing.T) {
+	for flow, want := range map[Flow]struct {
+		counts Counts
+		sent   string
+	}{
+		Barred:    {Counts{Offered: 1, Completed: 1, FarEndByes: 1}, "P-Asserted-Identity: <tel:+44"}, // no server bars it here
+		Diverted:  {Counts{Offered: 1, Refused: 1}, "SIP/2.0 302 "},                                   // or follows the 302
+		Cancelled: {Counts{Offered: 1, Refused: 1}, "SIP/2.0 487 "},
+		PRACK:     {Counts{Offered: 1, Completed: 1, FarEndByes: 1}, "RAck: 1 1 INVITE\r\n"},
+	} {
+		var wire []byte
+		n := newNetwork(func(p *packet) bool { wire = append(wire, p.data...); return true })
+		n.plan.Flows = []Flow{flow}
+		if got := n.run(1); got != want.counts || !bytes.Contains(wire, []byte(want.sent)) || n.result.Retransmissions > 0 {
+			t.Errorf("%v: %+v, want %+v and %q in:\n%s", flow, got, want.counts, want.sent, wire)
+		}
+	}
 }

@@ -32,6 +32,9 @@ type Result struct {
 	OfferedRate, CompletedRate float64
 	// Busy is the share of Plan.Duration in which the generator had work. Near 1, it may be the limit.
 	Busy float64
+	// Silence is the longest that the generator kept looking and found no message.
+	// With calls in flight it is a pause of the server, or of the server's core.
+	Silence time.Duration
 	// Retransmissions counts the messages that either end had to repeat.
 	Retransmissions int
 	// Unreadable counts messages that made no sense, or pointed away from loopback.

@@ -11,6 +11,7 @@ type message struct {
 	status int    // zero in a request
 	method []byte // from CSeq, so also set in a response
 
+	startLine, rseq                 []byte
 	from, to, callID, cseq, contact []byte
 	vias, recordRoutes              [][]byte
 	body                            []byte
@@ -20,6 +21,7 @@ type message struct {
 func (m *message) scan(datagram []byte) bool {
 	*m = message{vias: m.vias[:0], recordRoutes: m.recordRoutes[:0]}
 	line, rest := cutLine(datagram)
+	m.startLine = line
 	if code, ok := bytes.CutPrefix(line, []byte("SIP/2.0 ")); ok {
 		if m.status, _ = cutNumber(code); m.status < 100 {
 			return false
@@ -60,6 +62,8 @@ func (m *message) setHeader(name, value []byte) {
 		m.callID = value
 	case "cseq":
 		m.cseq = value
+	case "rseq":
+		m.rseq = value
 	case "contact", "m":
 		m.contact = value
 	case "record-route":

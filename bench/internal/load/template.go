@@ -61,11 +61,13 @@ func (t *template) append(dst []byte, id *token) []byte {
 
 // templates holds the fixed parts of every message of one run.
 type templates struct {
-	invite     template
-	failureACK template // all but To and the end
-	ack, bye   template // all but the request line, Route, To and the end
-	ringing    template // what follows the headers copied from the request
-	answer     template // the same
+	invite               template
+	barredInvite, cancel template
+	prack, byeAfterPRACK template // as ack, and without RAck
+	failureACK           template // all but To and the end
+	ack, bye             template // all but the request line, Route, To and the end
+	ringing              template // what follows the headers copied from the request
+	answer               template // the same
 }
 
 func newTemplates(caller, callee, server netip.AddrPort, tcp bool) templates {
@@ -93,15 +95,27 @@ func newTemplates(caller, callee, server netip.AddrPort, tcp bool) templates {
 		return fmt.Sprintf("Via: SIP/2.0/{via} {caller};branch=z9hG4bK{token}%s\n%sCSeq: %s\n", branch, dialogText, cseq)
 	}
 	const contact = "Contact: <sip:callee@{callee}{transport}>\n"
+	barred := strings.NewReplacer("Identity: <sip:+46", "Identity: <sip:+44", "Identity: <tel:+46", "Identity: <tel:+44")
 	return templates{
-		invite:     compile(inviteText),
-		failureACK: compile("ACK " + requestURI + " SIP/2.0\n" + request("i", "1 ACK") + "Route: <sip:{server}{transport};lr>\n"),
-		ack:        compile(request("a", "1 ACK")),
-		bye:        compile(request("b", "2 BYE")),
-		ringing:    compile(contact + noBody),
+		invite:        compile(inviteText),
+		barredInvite:  compile(barred.Replace(inviteText)),
+		cancel:        compile("CANCEL " + requestURI + " SIP/2.0\n" + request("i", "1 CANCEL") + "Route: <sip:{server}{transport};lr>\nTo: <" + requestURI + ">\n" + noBody),
+		prack:         compile(request("p", "2 PRACK")),
+		byeAfterPRACK: compile(request("b", "3 BYE")),
+		failureACK:    compile("ACK " + requestURI + " SIP/2.0\n" + request("i", "1 ACK") + "Route: <sip:{server}{transport};lr>\n"),
+		ack:           compile(request("a", "1 ACK")),
+		bye:           compile(request("b", "2 BYE")),
+		ringing:       compile(contact + noBody),
 		answer: compile(contact + "Allow: INVITE, ACK, CANCEL, BYE, OPTIONS\n" +
 			"Content-Type: application/sdp\nContent-Length: {length}\n\n" + answerSDP),
 	}
+}
+
+func (t *templates) byeOf(flow Flow) *template {
+	if flow == PRACK {
+		return &t.byeAfterPRACK
+	}
+	return &t.bye
 }
 
 // SampleInvite returns an INVITE like those that the generator sends.
