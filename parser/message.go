@@ -70,11 +70,12 @@ func (m *Message) text(f *field) []byte {
 func (m *Message) line(f *field) []byte { return m.text(f)[f.start:f.end:f.end] }
 
 func (m *Message) value(f *field) []byte {
-	value := m.text(f)[f.value:f.end:f.end]
-	if len(value) > 1 && value[0] == ' ' && value[1] > ' ' && value[len(value)-1] > ' ' {
-		return value[1:]
+	if start := uint(f.value) + 1; !f.edited && start < uint(f.end) {
+		if text := m.buf[:f.end:f.end]; text[start-1] == ' ' && text[start] > ' ' && text[len(text)-1] > ' ' {
+			return text[start:]
+		}
 	}
-	value = trim(value)
+	value := trim(m.text(f)[f.value:f.end])
 	return value[:len(value):len(value)]
 }
 

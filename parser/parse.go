@@ -45,7 +45,10 @@ func (m *Message) reset(buf []byte) {
 	}
 	m.isRequest, m.Method, m.Status, m.CSeq, m.MaxForwards = false, Extension, 0, 0, defaultMaxForwards
 	m.MethodName, m.Reason, m.CallID, m.Body = nil, nil, nil, nil
-	m.URI, m.Via, m.From, m.To = URI{}, Via{}, Address{}, Address{}
+	m.URI = URI{} // one at a time, or each is built aside and then copied
+	m.Via = Via{}
+	m.From = Address{}
+	m.To = Address{}
 	m.err, m.repeats = Error{}, HeaderSet{}
 	clear(m.first[:])
 	m.fields, m.edits = m.fields[:0], m.edits[:0]

@@ -24,6 +24,8 @@ func (class charClass) skipLong(b []byte, i int) int { return class.skip(b, i+st
 func indexUsualLines(m *Message, start int) int
 
 // wordNibbles tells a hostChar by its two halves: it is one if their entries share a bit.
+//
+//nolint:unused // the assembly reads it
 var wordNibbles = func() (t struct{ low, high, halfMask [16]byte }) {
 	for c := range byte(0x80) {
 		if hostChar.has(c) {

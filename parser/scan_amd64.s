@@ -202,18 +202,21 @@ name: // as keyOf and kind do, with CX the length and AX the kind
 	VPCMPEQB  Y5, Y2, Y0
 	VPMOVMSKB Y0, CX
 	TZCNTL    CX, CX
-	VPSRLW    $1, Y2, Y0
-	VPAND     Y6, Y0, Y0
-	VPOR      Y2, Y0, Y0         // in lower case
-	IMUL3L    $nameKey__size, CX, AX
-	VPAND     nameTable_masks(R14)(AX*1), Y0, Y0
-	VMOVQ     X0, AX
+	MOVQ      $(0x20*const_eachByte), AX
+	ORQ       (SI)(R8*1), AX
+	LEAL      8(CX*8), BX
+	BZHIQ     BX, AX, AX
 	ADDQ      CX, AX
 	IMULQ     nameTable_factor(R14), AX
 	SHRQ      $(64-const_slotBits), AX
 	MOVBLZX   nameTable_slots(R14)(AX*1), AX
-	IMUL3L    $nameKey__size, AX, BX
-	VPXOR     nameTable_keys(R14)(BX*1), Y0, Y0
+	VPSRLW    $1, Y2, Y0
+	VPAND     Y6, Y0, Y0
+	VPOR      Y2, Y0, Y0         // in lower case, with no other byte changed to a letter or a hyphen
+	LEAL      (CX*4), BX
+	VPAND     nameTable_masks(R14)(BX*8), Y0, Y0
+	LEAL      (AX*4), BX
+	VPXOR     nameTable_keys(R14)(BX*8), Y0, Y0
 	SHRL      $1, AX
 	VPTEST    Y0, Y0
 	JNZ       unknown
