@@ -126,20 +126,18 @@ func trim(b []byte) []byte { return trimRight(b[spaceChar.skip(b, 0):]) }
 // skipQuoted returns the index after the quoted string that opens at b[i], or
 // -1 if it is never closed.
 func skipQuoted(b []byte, i int) int {
-	for {
-		length := bytes.IndexByte(b[i+1:], '"')
-		if length < 0 {
-			return -1
-		}
-		i += 1 + length
-		backslashes := 0
-		for b[i-1-backslashes] == '\\' {
-			backslashes++
-		}
-		if backslashes%2 == 0 {
+	if end := i + 1 + bytes.IndexByte(b[i+1:], '"'); end > i && b[end-1] != '\\' {
+		return end + 1
+	}
+	for i++; i < len(b); i++ {
+		switch b[i] {
+		case '"':
 			return i + 1
+		case '\\':
+			i++
 		}
 	}
+	return -1
 }
 
 func lower(c byte) byte {
