@@ -18,22 +18,25 @@ type gauge struct {
 	name, series string
 	unit         float64
 	share, slack float64
+	// warmCalls is how many calls each shard must have had before the gauge is judged.
+	warmCalls int
 }
 
 var gauges = []gauge{
-	{"resident MiB", residentSeries, mebibyte, 0.10, 4},
-	{"heap MiB", heapGoalSeries, heapUnit, 0.05, 2},
-	{"goroutines", goroutineSeries, 1, 0, 8},
-	{"descriptors", descriptorSeries, 1, 0, 16},
+	// The pages of a shard's rings become resident only as they are first written.
+	{"resident MiB", residentSeries, mebibyte, 0.10, 4, 18_000},
+	{"heap MiB", heapGoalSeries, heapUnit, 0.05, 2, 0},
+	{"goroutines", goroutineSeries, 1, 0, 8, 0},
+	{"descriptors", descriptorSeries, 1, 0, 16, 0},
 }
 
 // afterWarmUp returns the samples past the first quarter of a run, or none if it is too short to judge.
-func afterWarmUp(samples []sample) []sample {
+func afterWarmUp(samples []sample, least time.Duration) []sample {
 	if len(samples) == 0 {
 		return nil
 	}
 	end := samples[len(samples)-1].at
-	warmUp := max(end/4, minWarmUp)
+	warmUp := max(end/4, minWarmUp, least)
 	if end < warmUp+minJudged {
 		return nil
 	}

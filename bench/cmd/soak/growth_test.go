@@ -6,7 +6,7 @@ import (
 )
 
 func TestALeakIsToldFromAWarmUpAndFromPeaks(t *testing.T) {
-	heap := gauge{"heap", "heap", 1, 0.05, 2}
+	heap := gauge{"heap", "heap", 1, 0.05, 2, 0}
 	for _, c := range []struct {
 		name string
 		at   func(minutes float64) float64
@@ -21,10 +21,10 @@ func TestALeakIsToldFromAWarmUpAndFromPeaks(t *testing.T) {
 		for at := sampleEvery; at <= 20*time.Minute; at += sampleEvery {
 			samples = append(samples, sample{at, map[string]float64{"heap": c.at(at.Minutes())}})
 		}
-		if summary, flat := heap.growth(afterWarmUp(samples)); flat != c.flat {
+		if summary, flat := heap.growth(afterWarmUp(samples, 0)); flat != c.flat {
 			t.Errorf("%s: %s", c.name, summary)
 		}
-		if afterWarmUp(samples[:time.Minute/sampleEvery]) != nil {
+		if afterWarmUp(samples[:time.Minute/sampleEvery], 0) != nil {
 			t.Error("one minute is judged")
 		}
 	}

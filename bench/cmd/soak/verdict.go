@@ -39,8 +39,8 @@ func (s *soak) verdict(idle sample) error {
 	records, repeats := s.ledger.Counts()
 	fmt.Printf("Calls: %s\nBeside them: %s\nDatagrams: %d lost, %d sent twice. Records: %d, and %d repeats\n",
 		tally(outcomes), tally(s.done), lost, repeated, records, repeats)
-	if outcomes[mix.Shed] > calls/100 {
-		s.fault(errors.New("the node shed more than one call in a hundred"))
+	if outcomes[mix.Excused] > calls/100 {
+		s.fault(errors.New("overload or stalls upset more than one call in a hundred"))
 	}
 	memory := s.checkGrowth()
 	s.mu.Lock()
@@ -61,16 +61,19 @@ func tally(counts map[string]int) string {
 }
 
 func (s *soak) checkGrowth() string {
-	samples := afterWarmUp(s.samples)
-	if samples == nil {
-		return "too short a run to judge growth"
-	}
+	var unjudged []string
 	for _, g := range gauges {
-		if summary, flat := g.growth(samples); flat {
+		samples := afterWarmUp(s.samples, time.Duration(g.warmCalls*s.shards/s.rate)*time.Second)
+		if samples == nil {
+			unjudged = append(unjudged, g.name)
+		} else if summary, flat := g.growth(samples); flat {
 			fmt.Println("Flat:", summary)
 		} else {
 			s.fault(errors.New(summary))
 		}
+	}
+	if unjudged != nil {
+		return "too short a run to judge the growth of: " + strings.Join(unjudged, ", ")
 	}
 	return "no growth"
 }

@@ -16,10 +16,10 @@ const (
 	tick   = 20 * time.Millisecond
 )
 
-// Shed is the outcome of a call that an overloaded node refused, and Failed of one that went wrong.
+// Excused is the outcome of a call that an overloaded or stalled machine upset, and Failed of one that went wrong.
 const (
-	Shed   = "shed"
-	Failed = "failed"
+	Excused = "excused"
+	Failed  = "failed"
 )
 
 // A call is a script that plays both ends. The script holds the lock but while it waits.
@@ -39,10 +39,10 @@ type call struct {
 	taken  int
 	bill   Bill
 
-	began time.Time
-	story []event
-	shed  bool
-	err   error
+	began   time.Time
+	story   []event
+	excused bool
+	err     error
 }
 
 type offer struct {
@@ -72,7 +72,7 @@ func (c *call) loses() bool {
 
 // failf reports the call's first fault, with its messages so far.
 func (c *call) failf(format string, args ...any) {
-	if c.err != nil || c.shed {
+	if c.err != nil || c.excused {
 		return
 	}
 	c.err = fmt.Errorf(format, args...)
@@ -85,7 +85,7 @@ func (c *call) failf(format string, args ...any) {
 	c.traffic.faultf("%s: %w:%s", c.id, c.err, &story)
 }
 
-func (c *call) stopped() bool { return c.err != nil || c.shed }
+func (c *call) stopped() bool { return c.err != nil || c.excused }
 
 // await waits for something that must happen, and reports whether the script can go on.
 func (c *call) await(what string, done func() bool) bool {
@@ -134,19 +134,12 @@ func (c *call) run() {
 		c.failf("%w", err)
 	}
 	k := chooseKind(c.dice)
-	switch k.play(c); {
-	case c.shed:
-		c.traffic.count(Shed)
-	case c.err != nil:
-		c.traffic.count(Failed)
-	default:
-		c.traffic.count(k.name)
-	}
-	c.traffic.running.Go(c.judge)
+	k.play(c)
+	c.traffic.running.Go(func() { c.judge(k.name) })
 }
 
 // judge checks that nothing more came of a call after its script, and forgets it.
-func (c *call) judge() {
+func (c *call) judge(outcome string) {
 	sleep(linger)
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -160,9 +153,15 @@ func (c *call) judge() {
 		l.agent.legs.Delete(l.callID)
 	}
 	c.bill.Unknown = c.stopped()
+	if c.err != nil {
+		outcome = Failed
+	} else if c.excused {
+		outcome = Excused
+	}
 	t := c.traffic
 	t.config.Judged(c.id, c.bill)
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	delete(t.calls, c.id)
+	t.outcomes[outcome]++
 }

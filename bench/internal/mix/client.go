@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+	"time"
 
 	"github.com/emiago/sipgo/sip"
 )
@@ -18,6 +19,7 @@ type client struct {
 	prack      *client
 	status     int // the final one, or 0
 	warning    string
+	ended      time.Time
 	ack        *outgoing
 }
 
@@ -63,6 +65,10 @@ func (l *leg) onResponse(response *sip.Response) {
 		l.onProvisional(c, response)
 	case !c.done():
 		l.onFinal(c, response)
+	case c == l.call.invite && c.status >= 300 && l.conn == nil && time.Since(c.ended) > t4:
+		// A stall has held a copy of the INVITE past Timer I, which makes it a new call (RFC 3261 §17.2.1).
+		l.call.excused = true
+		l.onFinal(c, response)
 	case c.method == sip.INVITE && response.StatusCode != c.status:
 		l.call.failf("the %v got %d after %d", l, response.StatusCode, c.status)
 	case c.ack != nil:
@@ -79,12 +85,14 @@ func (l *leg) onProvisional(c *client, response *sip.Response) {
 }
 
 func (l *leg) onFinal(c *client, response *sip.Response) {
-	c.status, c.warning = response.StatusCode, header(response, "Warning")
+	c.status, c.warning, c.ended = response.StatusCode, header(response, "Warning"), time.Now()
 	if c.method != sip.INVITE {
 		return
 	}
 	// The node keeps no state for a call that it sheds, so it may yet take a repeat (RFC 3261 §8.2.7).
-	l.call.shed = c.status == sip.StatusServiceUnavailable && strings.Contains(c.warning, "overload")
+	if c.status == sip.StatusServiceUnavailable && strings.Contains(c.warning, "overload") {
+		l.call.excused = true
+	}
 	ack := client{transaction: transaction{sip.ACK, c.branch}, seq: c.seq, target: c.target, to: response.To().Value()}
 	if response.IsSuccess() {
 		l.join(response)

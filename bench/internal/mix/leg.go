@@ -13,6 +13,7 @@ import (
 const (
 	t1      = 500 * time.Millisecond
 	t2      = 4 * time.Second
+	t4      = 5 * time.Second
 	timeout = 64 * t1
 )
 
@@ -102,7 +103,12 @@ func (l *leg) send(m outgoing) {
 		write := func() { _, _ = l.agent.socket.WriteToUDPAddrPort(m.text, t.config.Node) }
 		if write(); c.weather.Float64() < t.config.Loss {
 			t.repeated.Add(1)
-			time.AfterFunc(time.Duration(c.weather.Int64N(int64(t1/5))), write) // late enough to be overtaken
+			sent := time.Now()
+			time.AfterFunc(time.Duration(c.weather.Int64N(int64(t1/5))), func() { // late enough to be overtaken
+				if time.Since(sent) < t1 { // a stall must not keep it in the network past T4
+					write()
+				}
+			})
 		}
 	}
 }

@@ -15,6 +15,11 @@ import (
 	"time"
 )
 
+const (
+	maxUnheard = 100
+	maxCatchUp = 250 * time.Millisecond
+)
+
 // Config describes the traffic.
 type Config struct {
 	// Node is where the node listens, for UDP and TCP.
@@ -31,7 +36,7 @@ type Config struct {
 }
 
 // Bill is how many of a call's legs were answered, and how many were not.
-// It is Unknown for a call that failed or was shed.
+// It is Unknown for a call that failed or was excused.
 type Bill struct {
 	Answered, Unanswered int
 	Unknown              bool
@@ -44,6 +49,8 @@ type Traffic struct {
 	running        sync.WaitGroup
 
 	lost, repeated atomic.Int64
+	// unheard is how many calls wait for their INVITE to reach the callee.
+	unheard atomic.Int64
 
 	mu       sync.Mutex
 	calls    map[string]*call // by the caller's Call-ID
@@ -67,12 +74,14 @@ func Listen(config Config) (t *Traffic, err error) {
 func (t *Traffic) CalleeAddr() netip.AddrPort { return t.callee.addr }
 
 // Run begins so many calls a second until ctx ends, and returns when the last
-// is judged. It makes up for only a second of any stall, so as not to flood the node.
+// is judged. It holds back while the machine is too busy, so as not to flood the node.
 func (t *Traffic) Run(ctx context.Context, rate int) {
 	last, due := time.Now(), 0.0
 	for number := 0; ctx.Err() == nil; sleep(tick) {
 		now := time.Now()
-		due += min(now.Sub(last).Seconds(), 1) * float64(rate)
+		if t.unheard.Load() < maxUnheard {
+			due += min(now.Sub(last), maxCatchUp).Seconds() * float64(rate)
+		}
 		for last = now; float64(number) < due; number++ {
 			t.running.Go(t.newCall(number).run)
 		}
@@ -93,12 +102,6 @@ func (t *Traffic) find(id string) *call {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	return t.calls[id]
-}
-
-func (t *Traffic) count(outcome string) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.outcomes[outcome]++
 }
 
 // Outcomes returns how many calls have ended in each way.

@@ -38,6 +38,8 @@ func (c *call) dialEitherWay(headers string) *offer {
 }
 
 func (c *call) nextOffer() *offer {
+	c.traffic.unheard.Add(1)
+	defer c.traffic.unheard.Add(-1)
 	if c.await("the INVITE", func() bool { return len(c.offers) > c.taken || c.invite.done() }) && c.invite.done() {
 		c.failf("the caller got %d %s before the callee was called", c.invite.status, c.invite.warning)
 	}
