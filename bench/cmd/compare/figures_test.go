@@ -9,9 +9,9 @@ import (
 	"github.com/trunkline-sip/trunkline/bench/internal/load"
 )
 
-func costing(micros ...time.Duration) (runs []sample) {
+func costing(micros ...int) (runs []sample) {
 	for _, m := range micros {
-		runs = append(runs, sample{&load.Result{Calls: load.Counts{Completed: 1}}, usage{cpu: m * time.Microsecond}})
+		runs = append(runs, sample{&load.Result{Calls: load.Counts{Completed: 1}}, usage{cpu: time.Duration(m) * time.Microsecond}})
 	}
 	return runs
 }
