@@ -9,8 +9,8 @@ import (
 	"github.com/trunkline-sip/trunkline/bench/internal/load"
 )
 
-// fullyBusy is the percentage of its core above which a server counts as saturated.
-const fullyBusy = 95
+// fullyBusy is the percentage of its core above which a program counts as saturated.
+const fullyBusy = 90
 
 // A turn is one run of a fresh server.
 type turn struct {
@@ -121,8 +121,10 @@ func (c *contest) report() {
 			sum(runs, func(s sample) int { return s.Calls.Lost() }),
 			sum(runs, func(s sample) int { return s.Retransmissions })))
 		switch {
-		case c.load.InFlight == 0 || busy >= fullyBusy:
-		case generator >= fullyBusy-10:
+		case c.load.InFlight == 0, busy >= fullyBusy && generator < fullyBusy:
+		case busy >= fullyBusy:
+			notes = append(notes, fmt.Sprintf("The generator was as busy as %s, and may have held its rate down.", name))
+		case generator >= fullyBusy:
 			notes = append(notes, fmt.Sprintf("The generator was the limit for %s, whose rate is too low and whose CPU may be too high.", name))
 		default:
 			notes = append(notes, fmt.Sprintf("Neither %s nor the generator filled its core: they waited for each other, or for another program.", name))
