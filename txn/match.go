@@ -85,11 +85,13 @@ func (l *Layer) Absorb(a *Arrival) bool {
 func (l *Layer) findServer(a *Arrival) (*server, *tombstone) {
 	siblings := 0
 	for value := range l.serverIndex.Find(uint32(a.id)) {
-		if _, t := l.servers.At(value); t.id == a.id {
-			if siblings++; l.matches(a, t.method, t.key, t.uriHash) || belongsTo(a.Request.Method, t.method) && l.isStrayACK(a.Request, t) {
-				a.Merged = false
-				return t, nil
-			}
+		_, t := l.servers.At(value)
+		if t.id != a.id {
+			continue
+		}
+		if siblings++; l.matches(a, t.method, t.key, t.uriHash) || l.isStrayACK(a.Request, t) {
+			a.Merged = false
+			return t, nil
 		}
 	}
 	if a.Request.Method == parser.ACK { // a tombstone has nothing to say to one
@@ -125,7 +127,7 @@ func belongsTo(method, transaction parser.Method) bool {
 // isStrayACK recognizes the ACK of a failure from a device that wrongly gives
 // it a new branch. Only an initial INVITE can have forked, and then the To tag tells.
 func (l *Layer) isStrayACK(req *parser.Message, t *server) bool {
-	return req.Method == parser.ACK && t.state == completed &&
+	return req.Method == parser.ACK && t.method == parser.INVITE && t.state == completed &&
 		(t.tagged || ParseToken(req.To.Tag) == l.tagOf(t.id, l.texts.Bytes(t.key)))
 }
 

@@ -21,8 +21,8 @@ type tombstone struct {
 }
 
 const (
-	// buried keeps a serial number in the index from being 0.
-	buried = 1 << 31
+	// notZero is set in a serial number in the index, which cannot hold 0.
+	notZero = 1 << 31
 	// tombstoneBatch is how many are filed or expired together. The index is far
 	// larger than any cache, and a batch waits for its buckets all at once.
 	tombstoneBatch = 32
@@ -40,21 +40,21 @@ type tombstoneQueue struct {
 	index   slab.Index
 	unfiled [tombstoneBatch]uint32 // the hashes of the latest, which are not yet in the index
 	pending uint32                 // how many those are
-	touched uint32
+	touched uint32                 // keeps the reads of Index.Touch from being dropped
 }
 
 func (q *tombstoneQueue) len() int { return int(q.tail - q.head) }
 
 func (q *tombstoneQueue) chunkOf(serial uint32) int {
 	firstInChunk := q.head &^ (tombstonesPerChunk - 1)
-	return int((serial - firstInChunk) &^ buried / tombstonesPerChunk)
+	return int((serial - firstInChunk) &^ notZero / tombstonesPerChunk)
 }
 
 func (q *tombstoneQueue) at(serial uint32) *tombstone {
 	return &q.chunks[q.chunkOf(serial)][serial%tombstonesPerChunk]
 }
 
-// push returns the next tombstone, for the caller to fill in.
+// push returns the next tombstone, for the caller to fill in, with that id.
 func (q *tombstoneQueue) push(id uint64) *tombstone {
 	if q.pending == tombstoneBatch {
 		q.file()
@@ -73,7 +73,7 @@ func (q *tombstoneQueue) file() {
 		q.touched += q.index.Touch(hash)
 	}
 	for i, hash := range q.unfiled[:q.pending] {
-		q.index.Add(hash, (q.tail-q.pending+uint32(i))|buried)
+		q.index.Add(hash, (q.tail-q.pending+uint32(i))|notZero)
 	}
 	q.pending = 0
 }
@@ -101,7 +101,7 @@ func (q *tombstoneQueue) pop() {
 	if int(q.pending) == q.len() {
 		q.file()
 	}
-	q.index.Remove(uint32(q.at(q.head).id), q.head|buried)
+	q.index.Remove(uint32(q.at(q.head).id), q.head|notZero)
 	if q.head++; q.head%tombstonesPerChunk == 0 {
 		spent := q.chunks[0]
 		q.chunks[copy(q.chunks, q.chunks[1:])] = spent

@@ -157,7 +157,8 @@ func (e *Engine) onRequest(req *parser.Message, from parser.Flow, next reference
 	if req.To.Tag != nil && req.Method != parser.CANCEL {
 		id = e.dialogs.Find(req.CallID, req.To.Tag, req.From.Tag)
 	}
-	// The dialog is at hand, while the finished transactions are a trip to memory away.
+	// A CSeq that its dialog has not seen is no repeat, as every transaction in a dialog
+	// notes its own there. That spares a look among the tombstones, which misses the cache.
 	isNew := id != 0 && req.Method != parser.ACK && e.dialogs.IsNew(id, req)
 	switch {
 	case !isNew && e.txns.Absorb(&a):

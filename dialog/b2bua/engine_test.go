@@ -259,3 +259,32 @@ func TestProbe(t *testing.T) {
 		t.Errorf("got %v for Call-ID %s, want 404 and 0 on the model's shard", outcomes, sent.CallID)
 	}
 }
+
+// The first copy is new to its dialog, and so is not looked for among the transactions.
+func TestRepeatsInADialogCrossOnce(t *testing.T) {
+	for _, side := range []b2bua.Side{b2bua.Caller, b2bua.Callee} {
+		r := newRig(t, b2bua.Config{})
+		r.invite("one")
+		invite := r.expect("100 INVITE")
+		r.reply(invite, 200)
+		callID, to, seq := "one", string(r.expect("200").To.Text), 2
+		r.receive(requestText("ACK", callID, 1, to, ""))
+		r.expect("ACK")
+		tag := "tag=a"
+		if side == b2bua.Callee { // whose dialog has had no request, so that even 0 is new
+			callID, to, seq, tag = string(invite.CallID), string(invite.From.Text), 0, "tag=b"
+		}
+		request := func(method string, seq int) {
+			r.receive(strings.Replace(requestText(method, callID, seq, to, ""), "tag=a", tag, 1))
+		}
+		request("INFO", seq)
+		request("INFO", seq)
+		r.reply(r.expect("INFO"), 486)
+		request("INFO", seq)
+		r.expect("486 486")
+		request("BYE", seq+1)
+		request("INFO", seq)
+		request("BYE", seq+1)
+		r.expect("200 BYE 486 200")
+	}
+}

@@ -18,6 +18,14 @@ func (e *Engine) contain(refusal **Refusal) {
 	}
 }
 
+// endIfPanicked has the timer end a call for which the policy's state can no longer be relied on.
+func (e *Engine) endIfPanicked(c *call, refusal **Refusal) {
+	if *refusal == internalError {
+		c.panicked = true
+		e.arm(c)
+	}
+}
+
 func (e *Engine) trusts(from parser.Flow) bool {
 	var ignored *Refusal
 	defer e.contain(&ignored)
@@ -28,6 +36,12 @@ func (e *Engine) urgent(req *parser.Message, from parser.Flow) bool {
 	var ignored *Refusal
 	defer e.contain(&ignored)
 	return e.policy.Urgent(Arrival{req, from, e.ownRoute})
+}
+
+func (e *Engine) serves(method parser.Method) bool {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	return isForPolicy(method) && e.policy.Serves(method)
 }
 
 func (e *Engine) askScreen(req *parser.Message, from parser.Flow) (refusal *Refusal) {
@@ -41,23 +55,13 @@ func (e *Engine) askRoute(c *call, req *parser.Message) (refusal *Refusal) {
 }
 
 func (e *Engine) askCross(c *call, crossing Crossing) (refusal *Refusal) {
-	defer func() {
-		if refusal == internalError { // the policy's state for the call can no longer be relied on
-			c.panicked = true
-			e.arm(c)
-		}
-	}()
+	defer e.endIfPanicked(c, &refusal)
 	defer e.contain(&refusal)
 	return e.policy.Cross(Call{e, c}, crossing)
 }
 
 func (e *Engine) askHeard(c *call, req *parser.Message) (refusal *Refusal) {
-	defer func() {
-		if refusal == internalError {
-			c.panicked = true
-			e.arm(c)
-		}
-	}()
+	defer e.endIfPanicked(c, &refusal)
 	defer e.contain(&refusal)
 	return e.policy.Heard(Call{e, c}, req, sessionDescription(req))
 }
@@ -71,6 +75,18 @@ func (e *Engine) annotate(c *call, resp *txn.Response) {
 	var ignored *Refusal
 	defer e.contain(&ignored)
 	resp.Headers = e.policy.Annotate(Call{e, c}, resp.Status, resp.Headers)
+}
+
+func (e *Engine) tellReminded(c *call) (refusal *Refusal) {
+	defer e.contain(&refusal)
+	e.policy.Reminded(Call{e, c})
+	return nil
+}
+
+func (e *Engine) askFarewell(c *call, to Side) Body {
+	var ignored *Refusal
+	defer e.contain(&ignored)
+	return e.policy.Farewell(Call{e, c}, to)
 }
 
 func (e *Engine) askStray(req *parser.Message, from parser.Flow) Whereabouts {

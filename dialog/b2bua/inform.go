@@ -53,12 +53,6 @@ func (e *Engine) remind(c *call) {
 	e.arm(c)
 }
 
-func (e *Engine) tellReminded(c *call) (refusal *Refusal) {
-	defer e.contain(&refusal)
-	e.policy.Reminded(Call{e, c})
-	return nil
-}
-
 func (e *Engine) inform(c *call, to Side, body Body) {
 	b, r := e.bridges.Get(c.bridges), e.newRelay(c, parser.INFO, to.other())
 	r.bridge, r.dispensable = b.self, true
@@ -83,12 +77,6 @@ func (e *Engine) farewell(c *call, to Side) Body {
 		return Body{}
 	}
 	return e.askFarewell(c, to)
-}
-
-func (e *Engine) askFarewell(c *call, to Side) Body {
-	var ignored *Refusal
-	defer e.contain(&ignored)
-	return e.policy.Farewell(Call{e, c}, to)
 }
 
 // concludeBYE answers a BYE with 200. Only with a body does that need a whole transaction, for its repeats.

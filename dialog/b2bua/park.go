@@ -186,9 +186,3 @@ func (e *Engine) wait(c *call, req *parser.Message) {
 
 // isForPolicy reports whether a method is one that the engine cannot relay, but a policy may answer.
 func isForPolicy(m parser.Method) bool { return m == parser.REGISTER || m == parser.PUBLISH }
-
-func (e *Engine) serves(method parser.Method) bool {
-	var ignored *Refusal
-	defer e.contain(&ignored)
-	return isForPolicy(method) && e.policy.Serves(method)
-}

@@ -172,7 +172,7 @@ const (
 // Ending is why a call ended.
 type Ending uint8
 
-// The endings. Up to Completed, the call had not been answered.
+// The endings. Those before Completed are of a call that was not answered.
 const (
 	// Declined is a failure response from the callee.
 	Declined Ending = iota

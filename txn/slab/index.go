@@ -5,7 +5,7 @@ import "iter"
 const (
 	segmentBits  = 8
 	firstSegment = 32
-	// maxWhole is the most entries of an index that is still one table.
+	// maxWhole is the most buckets of an index that is still one table.
 	maxWhole = 4096
 )
 

@@ -158,3 +158,73 @@ func TestIndexAgainstAMap(t *testing.T) {
 		})
 	}
 }
+
+func TestIndexKeepsItsValuesThroughTheSplit(t *testing.T) {
+	for name, mask := range map[string]uint32{"spread": 1<<32 - 1, "one segment": 1<<24 - 1, "shared hashes": 0x0f00_007f} {
+		t.Run(name, func(t *testing.T) {
+			var (
+				x          Index
+				live, gone []entry
+			)
+			check := func() {
+				t.Helper()
+				model := map[uint32][]uint32{}
+				for _, e := range gone {
+					model[e.hash] = nil
+				}
+				for _, e := range live {
+					model[e.hash] = append(model[e.hash], e.value)
+				}
+				for hash, want := range model {
+					if got := slices.Sorted(x.Find(hash)); !slices.Equal(got, slices.Sorted(slices.Values(want))) {
+						t.Fatalf("with %d values, %#x finds %v, want %v", len(live), hash, got, want)
+					}
+				}
+			}
+			random := rand.New(rand.NewPCG(4, uint64(mask)))
+			remove := func() {
+				e := takeAny(random, &live)
+				x.Remove(e.hash, e.value)
+				gone = append(gone, e)
+			}
+			// So many that the segments grow too.
+			for value := uint32(1); len(live) < 2*maxWhole; value++ {
+				whole, e := x.segments == nil, entry{^(random.Uint32() & mask), value}
+				x.Add(e.hash, e.value)
+				if live = append(live, e); whole && x.segments != nil {
+					check()
+				}
+				if value%5 == 0 {
+					remove()
+				}
+			}
+			if check(); x.segments == nil {
+				t.Fatal("the index did not split")
+			}
+			for len(live) > 0 {
+				remove()
+			}
+			check()
+		})
+	}
+}
+
+func TestArenaReusesEachFreedBlockOnce(t *testing.T) {
+	var a Arena
+	texts := make([]Text, 3*chunkLen) // the stack of free blocks takes several chunks
+	for i := range texts {
+		texts[i] = a.Put([]byte("first"))
+	}
+	free := map[uint32]bool{}
+	for i := range texts {
+		free[texts[i].block] = true
+		a.Free(&texts[i])
+	}
+	for range texts {
+		block := a.Put([]byte("second")).block
+		if !free[block] {
+			t.Fatalf("block %d was not free", block)
+		}
+		delete(free, block)
+	}
+}

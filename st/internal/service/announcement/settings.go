@@ -74,7 +74,7 @@ const (
 // UnmarshalText implements [encoding.TextUnmarshaler].
 func (m *Mode) UnmarshalText(text []byte) error {
 	i, err := yamlfile.Choose(string(text), "early", "established")
-	*m = Mode(max(i, 0))
+	*m = Mode(i)
 	return err
 }
 

@@ -15,8 +15,8 @@ import (
 // maxTarget is the length of the longest target, in a file or in a Contact.
 const maxTarget = 512
 
-// BadTarget refuses a call that the PBX has deflected to nowhere.
-var BadTarget = &b2bua.Refusal{
+// badTarget refuses a call that the PBX has deflected to nowhere.
+var badTarget = &b2bua.Refusal{
 	Status: parser.StatusTemporarilyUnavailable, Cause: "bad_deflection", Text: "Deflection has no usable Contact",
 }
 
@@ -136,11 +136,11 @@ func appendName(dst []byte, uri *parser.URI) []byte {
 func (e *Editor) Aim(req *parser.Message, target []byte, cause Cause, domain string) *b2bua.Refusal {
 	uri := &e.address.URI
 	if uri.Parse(target) != nil {
-		return BadTarget
+		return badTarget
 	}
 	e.line = strconv.AppendUint(append(appendAsSIP(e.line[:0], uri, domain), ";cause="...), uint64(cause), 10)
 	if req.SetURI(e.line) != nil {
-		return BadTarget
+		return badTarget
 	}
 	return nil
 }

@@ -47,7 +47,7 @@ func Select(routes []pbx.Route, tried Set, now time.Time, lot uint64) (index int
 	var active, standby, guarded Set
 	for i := range routes {
 		switch r := &routes[i]; {
-		case r.Blocked || tried.With(i) == tried:
+		case r.Blocked || tried.Has(i):
 		case Guarded(r, now):
 			guarded = guarded.With(i)
 		case r.Standby:
@@ -72,7 +72,7 @@ func Select(routes []pbx.Route, tried Set, now time.Time, lot uint64) (index int
 // Remains reports whether Select would find a route.
 func Remains(routes []pbx.Route, tried Set) bool {
 	for i := range routes {
-		if !routes[i].Blocked && tried.With(i) != tried {
+		if !routes[i].Blocked && !tried.Has(i) {
 			return true
 		}
 	}
