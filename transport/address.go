@@ -3,6 +3,7 @@ package transport
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"fmt"
 	"maps"
 	"net"
@@ -36,7 +37,13 @@ type local struct {
 	text     []byte // host:port, as advertised
 }
 
-func (lo *local) sameFamily(f parser.Flow) bool { return lo.ip.Is4() == f.Addr().Addr().Is4() }
+func (lo *local) sameFamily(f *parser.Flow) bool { return lo.ip.Is4() == isIPv4(f) }
+
+// isIPv4 takes a pointer, as does all that a datagram passes, because each copy
+// of a Flow that was just written stalls the processor.
+func isIPv4(f *parser.Flow) bool {
+	return binary.BigEndian.Uint64(f.IP[:]) == 0 && binary.BigEndian.Uint32(f.IP[8:]) == 0xffff
+}
 
 // family indexes what is kept for IPv4 and for IPv6.
 type family uint8
@@ -144,29 +151,34 @@ func (b *addressBook) reaches(t parser.Transport, f family) bool { return b.cand
 
 // Address returns our host:port for Via and Contact on a flow. The caller may
 // keep the bytes, and must not change them.
-func (l *Loop) Address(to parser.Flow) []byte { return l.localFor(to).text }
+func (l *Loop) Address(to parser.Flow) []byte { return l.localFor(&to).text }
 
 // localFor chooses our end of a flow. If no listener suits, it returns one of
 // another transport or family.
-func (l *Loop) localFor(to parser.Flow) *local {
+func (l *Loop) localFor(to *parser.Flow) *local {
 	b := l.server.addresses
-	known, far := b.known.Load().byNumber, to.Addr().Addr()
+	known := b.known.Load().byNumber
 	var source netip.Addr
 	if int(to.Local) < len(known) && to.Local != 0 {
-		if lo := known[to.Local]; lo.ip.Is4() == far.Is4() && !lo.ip.IsUnspecified() {
+		if lo := known[to.Local]; lo.sameFamily(to) && !lo.ip.IsUnspecified() {
 			if lo.listener.Transport == to.Transport {
 				return lo
 			}
 			source = lo.ip
 		}
 	}
-	if to.Transport > parser.TLS || !b.reaches(to.Transport, familyOf(far)) {
+	f := ipv6
+	if isIPv4(to) {
+		f = ipv4
+	}
+	if to.Transport > parser.TLS || !b.reaches(to.Transport, f) {
 		return known[1]
 	}
-	candidates := b.candidates[to.Transport][familyOf(far)]
+	candidates := b.candidates[to.Transport][f]
 	if len(candidates) == 1 && candidates[0].local != nil {
 		return candidates[0].local
 	}
+	far := to.Addr().Addr()
 	if !source.IsValid() || source.IsLoopback() != far.IsLoopback() {
 		source = l.sourceFor(far)
 	}

@@ -176,7 +176,7 @@ func (l *Loop) dial(to parser.Flow) *conn {
 		l.refuse(to.Addr(), untrusted)
 		return nil
 	}
-	from := l.localFor(to)
+	from := l.localFor(&to)
 	fd, err := l.server.startConnect(from, to)
 	if err != nil {
 		l.server.vacate(untrusted)
@@ -198,7 +198,7 @@ func (s *Server) startConnect(from *local, to parser.Flow) (int, error) {
 	if err != nil {
 		return -1, err
 	}
-	if from.sameFamily(to) {
+	if from.sameFamily(&to) {
 		err = bind(fd, netip.AddrPortFrom(from.ip, 0))
 	}
 	if err == nil {

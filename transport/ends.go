@@ -11,7 +11,7 @@ import (
 // LocalAddr returns the listener's address on a flow, whatever is advertised.
 // For a connection that we dialled, see [Server.ConnAddr].
 func (l *Loop) LocalAddr(f parser.Flow) netip.AddrPort {
-	lo := l.localFor(f)
+	lo := l.localFor(&f)
 	return netip.AddrPortFrom(lo.ip, lo.listener.Addr.Port())
 }
 

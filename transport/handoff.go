@@ -74,13 +74,13 @@ func (l *Loop) ownerOf(msg []byte) *Loop {
 }
 
 // dispatch takes a message that this loop read to its Handler.
-func (l *Loop) dispatch(msg []byte, from parser.Flow) {
+func (l *Loop) dispatch(msg []byte, from *parser.Flow) {
 	l.pace.fresh++
 	if owner := l.ownerOf(msg); owner != l {
-		l.post(owner, envelope{kind: recordReceived, flow: from}, msg)
+		l.post(owner, envelope{kind: recordReceived, flow: *from}, msg)
 		return
 	}
-	l.handler.Receive(l.now, msg, from)
+	l.handler.Receive(l.now, msg, *from)
 }
 
 // Forward queues a copy of msg for Handler.Resume on the loop that owns to,

@@ -22,7 +22,7 @@ func (l *Loop) Send(msg []byte, to parser.Flow) {
 	case len(msg) > parser.MaxMessage:
 		l.bounce(msg[:parser.MaxMessage], to, dropSendError)
 	case to.Transport == parser.UDP:
-		l.sendDatagram(msg, to)
+		l.sendDatagram(msg, &to)
 	case !to.Transport.Reliable():
 		l.bounce(msg, to, dropSendError)
 	case to.ConnPort != 0:

@@ -8,6 +8,7 @@ import (
 	"net/netip"
 	"os"
 	"runtime"
+	"slices"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -63,6 +64,23 @@ func TestOnePeerSpreadsOverAllLoopsInOrder(t *testing.T) {
 		equal(t, "loops used", len(busy), 4)
 		eventually(t, "the counters", func() bool { s := n.Stats(); return s.Received[transport] == 1000 && s.HandOffs > 0 })
 	}
+}
+
+func TestOnePeerSpreadsEvenly(t *testing.T) {
+	const loops, share = 4, 1500
+	n := start(t, Config{Loops: loops}, nil)
+	p := dialPeer(t, parser.TCP, n.addr(parser.TCP))
+	for i := range loops * share {
+		p.write(request(fmt.Sprint(i, "@peer.example"), ""))
+	}
+	var calls [loops]int
+	for range loops * share {
+		calls[next(t, n.received).loop]++
+	}
+	if 10*slices.Max(calls[:]) > 11*slices.Min(calls[:]) {
+		t.Errorf("the loops got %v calls, which differ by more than 10%%", calls)
+	}
+	t.Log(calls)
 }
 
 func TestForward(t *testing.T) {

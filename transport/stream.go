@@ -168,7 +168,7 @@ func (l *Loop) readConn(c *conn) {
 		}
 		l.count.received[parser.TCP].Add(1)
 		c.noteReceived(frame)
-		l.dispatch(frame, c.flow)
+		l.dispatch(frame, &c.flow)
 	})
 	if len(c.in.rest) == 0 {
 		st.spareBytes.put(c.in.rest, cap(c.in.rest))

@@ -10,31 +10,44 @@ import (
 	"unsafe"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/trunkline-sip/trunkline/parser"
 )
 
 // sockaddr is a struct sockaddr_in or sockaddr_in6.
 type sockaddr [unix.SizeofSockaddrInet6]byte
 
-// set returns the length of the structure. An IPv4 address must be unmapped.
-func (s *sockaddr) set(addr netip.AddrPort) uint32 {
+// setFlow takes the far end of f, and returns the length of the structure.
+func (s *sockaddr) setFlow(f *parser.Flow) uint32 {
 	*s = sockaddr{}
-	binary.BigEndian.PutUint16(s[2:], addr.Port())
-	if ip := addr.Addr(); ip.Is4() {
+	binary.BigEndian.PutUint16(s[2:], f.Port)
+	if isIPv4(f) {
 		binary.NativeEndian.PutUint16(s[:], unix.AF_INET)
-		*(*[4]byte)(s[4:]) = ip.As4()
+		*(*[4]byte)(s[4:]) = [4]byte(f.IP[12:])
 		return unix.SizeofSockaddrInet4
 	}
 	binary.NativeEndian.PutUint16(s[:], unix.AF_INET6)
-	*(*[16]byte)(s[8:]) = addr.Addr().As16()
+	*(*[16]byte)(s[8:]) = f.IP
 	return unix.SizeofSockaddrInet6
 }
 
-func (s *sockaddr) get() netip.AddrPort {
-	port := binary.BigEndian.Uint16(s[2:])
+// getFlow sets the far end of f.
+func (s *sockaddr) getFlow(f *parser.Flow) {
+	f.Port = binary.BigEndian.Uint16(s[2:])
 	if binary.NativeEndian.Uint16(s[:]) == unix.AF_INET {
-		return netip.AddrPortFrom(netip.AddrFrom4([4]byte(s[4:])), port)
+		f.IP = [16]byte{10: 0xff, 11: 0xff}
+		*(*[4]byte)(f.IP[12:]) = [4]byte(s[4:])
+	} else {
+		f.IP = [16]byte(s[8:])
 	}
-	return netip.AddrPortFrom(netip.AddrFrom16([16]byte(s[8:])), port)
+}
+
+func (s *sockaddr) set(addr netip.AddrPort) uint32 { return s.setFlow(new(parser.NewFlow(0, addr))) }
+
+func (s *sockaddr) get() netip.AddrPort {
+	var f parser.Flow
+	s.getFlow(&f)
+	return f.Addr()
 }
 
 // mmsghdr is the kernel's struct of that name.

@@ -12,13 +12,13 @@ const (
 )
 
 // joinTrain adds a datagram to the entry that was queued last, if it can.
-func (s *udpSocket) joinTrain(datagram []byte, to parser.Flow) bool {
+func (s *udpSocket) joinTrain(datagram []byte, to *parser.Flow) bool {
 	if s.queued == 0 || s.noTrains || len(datagram) > maxTrainDatagram {
 		return false
 	}
 	last := s.queued - 1
 	h, p, length := &s.out.headers[last], &s.out.packets[last], s.lengths[last]
-	if s.flows[last] != to || length == maxTrainLength || len(p.data) != length*len(datagram) {
+	if s.flows[last] != *to || length == maxTrainLength || len(p.data) != length*len(datagram) {
 		return false
 	}
 	train := p.data[:len(p.data)+len(datagram)]

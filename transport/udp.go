@@ -45,11 +45,18 @@ func (s *scratch) read(fd, flags int) ([]byte, ancillary, unix.Errno) {
 
 // datagrams is a loop's UDP state.
 type datagrams struct {
-	sockets []*udpSocket // by listener; nil for those of streams
-	in      vector
-	icmp    scratch
-	batch   []byte // the bytes of the queued datagrams, for all sockets
-	used    int
+	sockets  []*udpSocket // by listener; nil for those of streams
+	in       vector
+	messages [batchSize]incoming // those of in that are no keep-alives
+	icmp     scratch
+	batch    []byte // the bytes of the queued datagrams, for all sockets
+	used     int
+}
+
+// incoming is a datagram that has been read.
+type incoming struct {
+	data []byte
+	from parser.Flow
 }
 
 // udpSocket is one loop's socket on a UDP listener.
@@ -118,18 +125,22 @@ func (l *Loop) readDatagrams(s *udpSocket) {
 		l.count.drops[dropReceiveBuffer].Add(uint64(first.dropped - s.dropped))
 		s.dropped = first.dropped
 	}
-	var messages uint64
+	// Looking at every datagram before any is handled lets their cache misses overlap.
+	messages := l.datagrams.messages[:0]
 	for i := range n {
 		h, p := &in.headers[i], &in.packets[i]
-		if msg := p.data[:h.size]; !blank(msg) {
-			from := parser.NewFlow(parser.UDP, p.peer.get())
-			from.Local = l.arrivedOn(s, h, p)
-			messages++
-			l.dispatch(msg, from)
+		if data := p.data[:h.size]; !blank(data) {
+			messages = messages[:len(messages)+1]
+			m := &messages[len(messages)-1]
+			m.data, m.from.Transport, m.from.Local = data, parser.UDP, l.arrivedOn(s, h, p)
+			p.peer.getFlow(&m.from)
 		}
 		p.expect(h)
 	}
-	l.count.received[parser.UDP].Add(messages)
+	for i := range messages {
+		l.dispatch(messages[i].data, &messages[i].from)
+	}
+	l.count.received[parser.UDP].Add(uint64(len(messages)))
 }
 
 // blank reports whether data is only line ends, as a keep-alive is.
@@ -179,12 +190,12 @@ func (l *Loop) readErrors(s *udpSocket) (icmp bool) {
 	return icmp
 }
 
-func (l *Loop) sendDatagram(msg []byte, to parser.Flow) {
+func (l *Loop) sendDatagram(msg []byte, to *parser.Flow) {
 	d := &l.datagrams
 	from := l.localFor(to)
 	s := d.sockets[from.listener.index]
 	if s == nil || !from.sameFamily(to) {
-		l.bounce(msg, to, dropSendError)
+		l.bounce(msg, *to, dropSendError)
 		return
 	}
 	if len(d.batch)-d.used < len(msg) {
@@ -202,11 +213,11 @@ func (l *Loop) sendDatagram(msg []byte, to parser.Flow) {
 	h, p := &s.out.headers[s.queued], &s.out.packets[s.queued]
 	p.attach(h, place)
 	h.SetControllen(0)
-	h.Namelen = p.peer.set(to.Addr())
+	h.Namelen = p.peer.setFlow(to)
 	if s.listener.local == nil {
 		p.setSource(h, from.ip)
 	}
-	s.flows[s.queued], s.lengths[s.queued] = to, 1
+	s.flows[s.queued], s.lengths[s.queued] = *to, 1
 	if s.queued++; s.queued == batchSize {
 		l.flushDatagrams()
 	}
