@@ -46,8 +46,9 @@ func LoadFS(fsys fs.FS, path string) (*Node, error) {
 	var pbxErrs yamlfile.Errors
 	if doc.Decode(n, formatVersion) {
 		n.checkTimers(doc)
+		n.checkLicence(doc)
 		n.checkListeners(doc)
-		n.checkServers(doc)
+		n.checkDNSServers(doc)
 		n.SIP.TLS.load(f, doc)
 		n.loadDiameter(f, doc)
 		n.checkHSS(doc)
@@ -86,6 +87,9 @@ func (n *Node) checkTimers(doc *yamlfile.Document) {
 	if interval := n.Routing.ProbeInterval; interval != 0 && interval < minProbeInterval {
 		doc.Errorf("routing.probe_interval", "%v is too small; the least is %v, or 0 for no probes", interval, minProbeInterval)
 	}
+}
+
+func (n *Node) checkLicence(doc *yamlfile.Document) {
 	if n.Licence.Calls == 0 && !n.Licence.Expires.IsZero() {
 		doc.Errorf("licence.calls", "is required, and at least 1, in a licence that expires")
 	}
@@ -119,7 +123,7 @@ func overlap(a, b netip.AddrPort) bool {
 		(a.Addr() == b.Addr() || a.Addr().IsUnspecified() || b.Addr().IsUnspecified())
 }
 
-func (n *Node) checkServers(doc *yamlfile.Document) {
+func (n *Node) checkDNSServers(doc *yamlfile.Document) {
 	for i, server := range n.DNS.Servers {
 		if server.Port() == 0 || server.Addr().IsUnspecified() {
 			doc.Errorf(yamlfile.Item("dns.servers", i), "%v is not an address and port that can be reached", server)

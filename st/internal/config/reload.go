@@ -34,3 +34,13 @@ func NeedRestart(started, loaded *Node) []string {
 func isReloadable(key string) bool {
 	return !strings.HasPrefix(key, "announcements.server") && slices.ContainsFunc(reloadable, func(live string) bool { return key == live || strings.HasPrefix(key, live+".") })
 }
+
+// ReusePBXs gives a reloaded configuration the compiled PBXs of the current
+// one, if they were compiled for the same settings, and reports whether it did.
+func (n *Node) ReusePBXs(current *Node) bool {
+	if n.Domain != current.Domain || len(yamlfile.Changed(&current.Services, &n.Services)) > 0 {
+		return false
+	}
+	n.Services, n.PBXs = current.Services, current.PBXs // profiles refer to the settings that they were compiled for
+	return true
+}

@@ -194,8 +194,5 @@ func (c *Client) Counters() Counters {
 	}
 }
 
-// NewSessionID returns a Session-Id that no other call or start of the node returns.
-func (c *Client) NewSessionID() string { return c.local.newSessionID() }
-
 // NewEndToEnd returns an End-to-End Identifier, for a request that is stored before it is sent.
 func (c *Client) NewEndToEnd() uint32 { return c.local.newEndToEnd() }

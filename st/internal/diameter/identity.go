@@ -26,8 +26,8 @@ func CheckName(name string) error {
 
 // Identity is the name of a Diameter node.
 type Identity struct {
-	Host  string `yaml:"host"`
-	Realm string `yaml:"realm"`
+	Host  string
+	Realm string
 }
 
 // Address is where a peer listens.

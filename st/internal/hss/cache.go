@@ -29,7 +29,6 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/sh"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
-	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
 // The sizes of the tables of notes.
@@ -126,9 +125,7 @@ func (c *Cache) Reconfigure(next *config.Node) error {
 	defer c.changing.Unlock()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	current := c.node.Config()
-	if next.Domain == current.Domain && len(yamlfile.Changed(&current.Services, &next.Services)) == 0 {
-		next.Services, next.PBXs = current.Services, current.PBXs // profiles refer to the settings that they were compiled for
+	if next.ReusePBXs(c.node.Config()) {
 		c.node.SetConfig(next)
 		return nil
 	}

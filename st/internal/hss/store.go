@@ -1,7 +1,6 @@
 package hss
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -109,7 +108,7 @@ func (c *Cache) prune(ctx context.Context, id, main string) {
 // List implements [store.Store], for the PBXs in the directory.
 func (c *Cache) List(ctx context.Context, query store.Query) (records []store.Record, next string, err error) {
 	var ids []string
-	limit := min(cmp.Or(max(query.Limit, 0), store.DefaultLimit), store.MaxLimit)
+	limit := query.PageSize()
 	if query.Number == "" {
 		ids, err = c.directory.page(query.After, limit+1)
 	} else {

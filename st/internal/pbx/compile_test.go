@@ -77,7 +77,7 @@ func TestProfileIsReadyForHeaders(t *testing.T) {
 	if got := string(p.Routes[0].Via); got != "<sip:ibcf.example;lr>, <sips:[2001:db8::1]:5071>" {
 		t.Errorf("Route: %s", got)
 	}
-	if h := p.ToPBX.Add[0]; string(h.Name) != "X-Trunk" || string(h.Value) != "a: b" || p.ToPBX.Empty() || !p.FromPBX.Empty() {
+	if h := p.ToPBX.Add[0]; string(h.Name) != "X-Trunk" || string(h.Value) != "a: b" || len(p.FromPBX.Drop)+len(p.FromPBX.Add) > 0 {
 		t.Errorf("added %s: %s", h.Name, h.Value)
 	}
 	for name, want := range map[string]bool{"s": true, "SUBJECT": true, "X-Secret": true, "X-Other": false, "Allow": false} {

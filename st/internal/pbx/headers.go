@@ -39,9 +39,6 @@ type Header struct {
 	Value []byte
 }
 
-// Empty reports whether the rules change nothing.
-func (r *HeaderRules) Empty() bool { return len(r.Drop) == 0 && len(r.Add) == 0 }
-
 // Drops reports whether a received header, of the kind that the parser gave
 // it, is to be removed.
 func (r *HeaderRules) Drops(kind parser.HeaderKind, name []byte) bool {

@@ -3,7 +3,6 @@
 package pbxtool
 
 import (
-	"bytes"
 	"context"
 	"encoding/json"
 	"fmt"
@@ -17,6 +16,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
+	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
@@ -136,25 +136,13 @@ func (t *Tool) printf(format string, args ...any) error {
 	return t.print(fmt.Appendf(nil, format, args...))
 }
 
-// printJSON also escapes what JSON allows but a terminal obeys, such as C1 controls.
-func (t *Tool) printJSON(value any) error {
-	var text bytes.Buffer
-	encoder := json.NewEncoder(&text)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	if err := encoder.Encode(value); err != nil {
-		return err
-	}
-	return t.printf("%s", escape(text.String(), func(r rune) bool { return r == '\n' || unicode.IsPrint(r) }))
-}
+func (t *Tool) printJSON(value any) error { return terminal.WriteJSON(t.opts.Out, value, "  ") }
 
 // printable returns text with nothing in it that a terminal would obey or hide.
-func printable(text string) string { return escape(text, unicode.IsPrint) }
-
-func escape(text string, isSafe func(rune) bool) string {
+func printable(text string) string {
 	var safe strings.Builder
 	for _, r := range text {
-		if isSafe(r) {
+		if unicode.IsPrint(r) {
 			safe.WriteRune(r)
 			continue
 		}

@@ -141,8 +141,8 @@ func Application() diameter.Application {
 	return app
 }
 
-// Omittable returns the names of the AVPs that a [Profile] may omit.
-func Omittable() (names []string) {
+// omittableNames returns the names of the AVPs that a [Profile] may omit.
+func omittableNames() (names []string) {
 	for _, a := range dictionary {
 		if a.bit != 0 {
 			names = append(names, a.name)
@@ -164,10 +164,7 @@ func (o *Omission) UnmarshalText(name []byte) error {
 		*o = Omission(dictionary[i].name)
 		return nil
 	}
-	if nearest := yamlfile.Nearest(string(name), Omittable()); nearest != "" {
-		return fmt.Errorf("%q is no AVP that the node sends; did you mean %s?", name, nearest)
-	}
-	return fmt.Errorf("%q is no AVP that the node sends, such as %s", name, mediaComponent.name)
+	return fmt.Errorf("%q is no AVP that the node sends; did you mean %s?", name, yamlfile.Nearest(string(name), omittableNames()))
 }
 
 // Profile says which AVPs a CDF gets.

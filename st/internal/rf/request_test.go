@@ -94,7 +94,7 @@ func TestEveryOmissionTakesOutItsAVP(t *testing.T) {
 	r.Kind, r.Marks = charging.Event, r.Marks|charging.Emergency
 	profile := Profile{Ericsson: EricssonCodes{7, 8}}
 	whole := asJSON(t, profile, r)
-	for _, name := range Omittable() {
+	for _, name := range omittableNames() {
 		profile.Omit = []Omission{Omission(name)}
 		has := func(text string) bool {
 			return strings.Contains(text, ","+name+":") || strings.Contains(text, "{"+name+":")

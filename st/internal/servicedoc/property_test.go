@@ -85,7 +85,7 @@ func TestNoFieldIsLost(t *testing.T) {
 		if err != nil {
 			t.Fatalf("seed %d: %v", seed, err)
 		}
-		got, err := Unmarshal(text)
+		got, err := unmarshal(text)
 		if wantSame(t, got, want); t.Failed() {
 			t.Fatalf("seed %d: %v\n%s", seed, err, text)
 		}

@@ -37,15 +37,6 @@ var ErrLaterVersion = errors.New("the document needs a newer Trunkline")
 // Marshal returns a service document, indented for people to read.
 func Marshal(doc *pbx.Document) ([]byte, error) { return marshal(Encode(doc)) }
 
-// Unmarshal reads a service document.
-func Unmarshal(data []byte) (*pbx.Document, error) {
-	root, err := safexml.Parse(data, safexml.Limits{})
-	if err != nil {
-		return nil, err
-	}
-	return Decode(root)
-}
-
 func marshal(root *safexml.Element, err error) ([]byte, error) {
 	if err != nil {
 		return nil, err

@@ -44,14 +44,14 @@ func wantSame(t *testing.T, got, want *pbx.Document) {
 func TestVersion1IsReadAndWrittenAsEver(t *testing.T) {
 	want := fromYAML(t, string(must(os.ReadFile("testdata/version1.yaml"))))
 	fixture := must(os.ReadFile("testdata/version1.xml"))
-	wantSame(t, must(Unmarshal(fixture)), want)
+	wantSame(t, must(unmarshal(fixture)), want)
 	if written := must(Marshal(want)); !must(safexml.Parse(written, safexml.Limits{})).Equal(must(safexml.Parse(fixture, safexml.Limits{}))) {
 		t.Errorf("the form has changed to\n%s", written)
 	}
 }
 
 func TestPlainSimservsIsRead(t *testing.T) {
-	doc := must(Unmarshal(must(os.ReadFile(examples + "pbx-services.xml"))))
+	doc := must(unmarshal(must(os.ReadFile(examples + "pbx-services.xml"))))
 	wantSame(t, doc, fromYAML(t, `
 id: acme
 identity: sip:acme@ims.example
@@ -72,7 +72,7 @@ func TestExamplesCompile(t *testing.T) {
 		t.Fatal(errs)
 	}
 	for _, name := range []string{"pbx.xml", "pbx-services.xml"} {
-		if _, errs := pbx.Compile(must(Unmarshal(must(os.ReadFile(examples+name)))), "ims.example", &services); len(errs) > 0 {
+		if _, errs := pbx.Compile(must(unmarshal(must(os.ReadFile(examples+name)))), "ims.example", &services); len(errs) > 0 {
 			t.Errorf("%s: %v", name, errs)
 		}
 	}
@@ -81,7 +81,7 @@ func TestExamplesCompile(t *testing.T) {
 func TestKeywordsComeBackPlain(t *testing.T) {
 	const form = `{presentation: {oip: %s}, diversion: {rules: [{when: [%s], reveal_identity_to_caller: %s}]}, barring: {incoming: [{action: %s, when: {anonymous: %[3]s}}]}}`
 	typed := fromYAML(t, fmt.Sprintf(form, "Override", "BUSY", "Off", "Allow"))
-	wantSame(t, must(Unmarshal(must(Marshal(typed)))), fromYAML(t, fmt.Sprintf(form, "override", "busy", "false", "allow")))
+	wantSame(t, must(unmarshal(must(Marshal(typed)))), fromYAML(t, fmt.Sprintf(form, "override", "busy", "false", "allow")))
 }
 
 func TestEmbeddingInAnotherDocument(t *testing.T) {
@@ -97,20 +97,20 @@ func TestLargestDocument(t *testing.T) {
 	for i := range doc.Numbers {
 		doc.Numbers[i] = fmt.Sprintf("+4687%06d00..+4687%06[1]d99", i)
 	}
-	if got := must(Unmarshal(must(Marshal(doc)))); !reflect.DeepEqual(got, doc) {
+	if got := must(unmarshal(must(Marshal(doc)))); !reflect.DeepEqual(got, doc) {
 		t.Error("the document changed")
 	}
 }
 
 func TestLayoutIsNotPartOfAValue(t *testing.T) {
-	got := must(Unmarshal([]byte(`<pbx xmlns="` + Namespace + `" version="1" xmlns:xsi="` + instance + `" xsi:schemaLocation="a b">` +
+	got := must(unmarshal([]byte(`<pbx xmlns="` + Namespace + `" version="1" xmlns:xsi="` + instance + `" xsi:schemaLocation="a b">` +
 		"<trusted> 1 </trusted><!-- c --><id>\r\n  acme\r\n</id></pbx>")))
 	wantSame(t, got, &pbx.Document{ID: "acme", Trusted: true})
 }
 
 func TestLaterVersionIsRefusedBeforeAllElse(t *testing.T) {
 	for _, version := range []string{"2", "99999999999999999999"} {
-		_, err := Unmarshal([]byte(`<pbx xmlns="` + Namespace + `" version="` + version + `"><new/></pbx>`))
+		_, err := unmarshal([]byte(`<pbx xmlns="` + Namespace + `" version="` + version + `"><new/></pbx>`))
 		_, other := UnmarshalReferral([]byte(`<referral xmlns="` + Namespace + `" version="` + version + `"/>`))
 		if !errors.Is(err, ErrLaterVersion) || !errors.Is(other, ErrLaterVersion) || !strings.Contains(err.Error(), "format version "+version[:1]) {
 			t.Errorf("version %s: %v; %v", version, err, other)
@@ -169,11 +169,11 @@ func TestUnmarshalRefuses(t *testing.T) {
 		{rule(outgoingService, "", ""), "needs <allow>"},
 		{rule(diversionService, "", "<ss:forward-to/>"), "needs <target>"},
 	} {
-		if _, err := Unmarshal([]byte(c[0])); err == nil || !strings.Contains(err.Error(), c[1]) {
+		if _, err := unmarshal([]byte(c[0])); err == nil || !strings.Contains(err.Error(), c[1]) {
 			t.Errorf("%s\ngot %v, want %q", c[0], err, c[1])
 		}
 	}
-	_, err := Unmarshal([]byte(own(strings.Repeat("<x/>", 1000))))
+	_, err := unmarshal([]byte(own(strings.Repeat("<x/>", 1000))))
 	if faults, _ := errors.AsType[yamlfile.Errors](err); len(faults) != maxFaults {
 		t.Errorf("%d faults were reported", len(faults))
 	}
@@ -222,4 +222,13 @@ func TestReferralOfVersion1(t *testing.T) {
 	if _, err := UnmarshalReferral([]byte(strings.Replace(text, `version="1"`, `version="2"`, 1))); !errors.Is(err, ErrLaterVersion) {
 		t.Errorf("version 2 gave %v", err)
 	}
+}
+
+// unmarshal reads a service document.
+func unmarshal(data []byte) (*pbx.Document, error) {
+	root, err := safexml.Parse(data, safexml.Limits{})
+	if err != nil {
+		return nil, err
+	}
+	return Decode(root)
 }

@@ -110,7 +110,6 @@ func TestPullSet(t *testing.T) {
 		} {
 			set := must(as.PullSet(ctx, User{Identity: expected.User.Identity}))
 			want(t, set, expected)
-			want(t, set.Default(), expected.Identities[0].URI)
 		}
 		wantError(t, errorOf(as.PullSet(ctx, User{Identity: "tel:+46311234"})), ErrUserUnknown)
 		want(t, h.Counts(), hss.Counts{SetPulls: 6})

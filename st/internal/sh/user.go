@@ -118,17 +118,6 @@ type Set struct {
 	Identities []Identity
 }
 
-// Default returns the first identity that is not wildcarded, or "". That is the default
-// IMPU on Cx (TS 29.228 §6.5.1.1); TS 29.328 does not promise the same order.
-func (s Set) Default() string {
-	for _, identity := range s.Identities {
-		if !identity.Kind.IsWildcarded() {
-			return identity.URI
-		}
-	}
-	return ""
-}
-
 // readSet takes either of the places where an HSS may put the set.
 func readSet(user User, shData *safexml.Element) (set Set, found bool) {
 	e := cmp.Or(shData.Child("Extension", "ImplicitIdentities"), shData.Child("PublicIdentifiers"))

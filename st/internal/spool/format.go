@@ -20,8 +20,8 @@ const (
 	frameMark     = "\xf7TLe"
 )
 
-// MaxEntry is the size of the largest entry.
-const MaxEntry = 1 << 20
+// maxEntry is the size of the largest entry.
+const maxEntry = 1 << 20
 
 // ErrDamaged is wrapped by errors about bytes that fail their checksum.
 var ErrDamaged = errors.New("damaged")
@@ -90,7 +90,7 @@ func leadingEntries(entries []byte, limit int) (size int, last Seq) {
 }
 
 func decodeFrame(b []byte) (frame, bool) {
-	if string(b[:4]) != frameMark || checksum(b[:24]) != be.Uint32(b[24:]) || be.Uint32(b[16:]) > MaxEntry {
+	if string(b[:4]) != frameMark || checksum(b[:24]) != be.Uint32(b[24:]) || be.Uint32(b[16:]) > maxEntry {
 		return frame{}, false
 	}
 	return frame{be.Uint32(b[4:]), Seq(be.Uint64(b[8:])), int(be.Uint32(b[16:])), be.Uint32(b[20:])}, true

@@ -88,8 +88,8 @@ type Spool struct {
 func (s *Spool) Append(entries ...[]byte) (Seq, error) {
 	var size int64
 	for _, entry := range entries {
-		if len(entry) > MaxEntry {
-			return 0, fmt.Errorf("an entry of %d bytes is over the spool's limit of %d", len(entry), MaxEntry)
+		if len(entry) > maxEntry {
+			return 0, fmt.Errorf("an entry of %d bytes is over the spool's limit of %d", len(entry), maxEntry)
 		}
 		size += int64(frameSize + len(entry))
 	}

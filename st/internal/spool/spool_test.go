@@ -197,7 +197,7 @@ func TestAFullSpoolRecovers(t *testing.T) {
 		}
 		must(t, s.SaveSnapshot(s.Last(), state("")))
 	}
-	if _, err := s.Append(make([]byte, MaxEntry+1)); err == nil || errors.Is(err, ErrFull) {
+	if _, err := s.Append(make([]byte, maxEntry+1)); err == nil || errors.Is(err, ErrFull) {
 		t.Errorf("an entry over the limit: %v", err)
 	}
 }

@@ -36,6 +36,11 @@ func (p *plan) fault(s *step, field, cause string) {
 	p.faults = append(p.faults, Fault{Change: s.position, ID: s.ID, Field: field, Cause: cause})
 }
 
+func (p *plan) sortedFaults() []Fault {
+	slices.SortStableFunc(p.faults, func(a, b Fault) int { return cmp.Compare(a.Change, b.Change) })
+	return p.faults
+}
+
 func (e *embedded) Apply(ctx context.Context, changes []Change, dryRun bool) ([]Version, error) {
 	p, versions := newPlan(changes)
 	e.changing.Lock()
@@ -50,8 +55,7 @@ func (e *embedded) Apply(ctx context.Context, changes []Change, dryRun bool) ([]
 		served = p.index(cfg.PBXs)
 	}
 	if len(p.faults) > 0 {
-		slices.SortStableFunc(p.faults, func(a, b Fault) int { return cmp.Compare(a.Change, b.Change) })
-		return nil, &Invalid{p.faults}
+		return nil, &Invalid{p.sortedFaults()}
 	}
 	if dryRun || len(p.steps) == 0 {
 		return versions, nil

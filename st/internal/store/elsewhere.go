@@ -1,7 +1,6 @@
 package store
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/trunkline-sip/trunkline/st/internal/config"
@@ -18,8 +17,7 @@ func Check(changes []Change, cfg *config.Node) ([]Change, []Fault) {
 	p.compile(cfg)
 	p.index(cfg.PBXs)
 	if len(p.faults) > 0 {
-		slices.SortStableFunc(p.faults, func(a, b Fault) int { return cmp.Compare(a.Change, b.Change) })
-		return nil, p.faults
+		return nil, p.sortedFaults()
 	}
 	checked := slices.Clone(changes)
 	for _, s := range p.steps {

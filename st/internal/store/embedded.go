@@ -13,7 +13,6 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/config"
 	"github.com/trunkline-sip/trunkline/st/internal/pbx"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
-	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
 // maxNamed keeps a setting that breaks every PBX from filling the log.
@@ -78,9 +77,7 @@ func (e *embedded) Unserved() []Fault { return *e.unserved.Load() }
 func (e *embedded) Reconfigure(next *config.Node) error {
 	e.changing.Lock()
 	defer e.changing.Unlock()
-	current := e.node.Config()
-	if next.Domain == current.Domain && len(yamlfile.Changed(&current.Services, &next.Services)) == 0 {
-		next.Services, next.PBXs = current.Services, current.PBXs // profiles refer to the settings that they were compiled for
+	if next.ReusePBXs(e.node.Config()) {
 		e.node.SetConfig(next)
 		return nil
 	}

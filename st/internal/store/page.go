@@ -30,7 +30,7 @@ func (s shelf) list(query Query, index *pbx.Index) (records []Record, next strin
 	if query.Number != "" {
 		return s.search(query, index)
 	}
-	limit, size := min(cmp.Or(max(query.Limit, 0), DefaultLimit), MaxLimit), 0
+	limit, size := query.PageSize(), 0
 	for id, encoded := range s(query.After + "\x00") {
 		if len(records) == limit || size > maxPageBytes {
 			return records, records[len(records)-1].Document.ID, nil
@@ -43,6 +43,9 @@ func (s shelf) list(query Query, index *pbx.Index) (records []Record, next strin
 	}
 	return records, "", nil
 }
+
+// PageSize returns the Limit with its default and its bound applied.
+func (q Query) PageSize() int { return min(cmp.Or(max(q.Limit, 0), DefaultLimit), MaxLimit) }
 
 // Dialled returns the Number as + and digits.
 func (q Query) Dialled() (string, error) {

@@ -21,8 +21,7 @@ func (db *DB) IssueToken(id string) (string, error) {
 	return token, nil
 }
 
-// RevokeToken ends the token of a PBX, if it has one. A store that keeps its
-// PBXs elsewhere calls it for each that is deleted.
+// RevokeToken ends the token of a PBX, if it has one.
 func (db *DB) RevokeToken(id string) error {
 	return db.update(func(tx *bbolt.Tx) error { return tx.Bucket(tokenBucket).Delete([]byte(id)) })
 }

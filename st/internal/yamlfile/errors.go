@@ -90,8 +90,9 @@ func nearest(word string, names []string) (best string, slip bool) {
 	word = strings.ToLower(word[:min(len(word), maxKeyLength)])
 	least := -1
 	for _, name := range names {
-		d := editDistance(word, name)
-		if len(word) >= 3 && len(name) >= 3 && (strings.Contains(name, word) || strings.Contains(word, name)) {
+		lower := strings.ToLower(name)
+		d := editDistance(word, lower)
+		if len(word) >= 3 && len(name) >= 3 && (strings.Contains(lower, word) || strings.Contains(word, lower)) {
 			d = min(d, 2)
 		}
 		if least < 0 || d < least {

@@ -31,7 +31,7 @@ func setScalar(into reflect.Value, text string, tag reflect.StructTag) error {
 	case *bool:
 		value, err = ParseBool(text)
 	case *int:
-		value, err = parseWithin(ParseInt, text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
+		value, err = parseWithin(intParser(tag.Get("max")), text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
 	case *time.Duration:
 		value, err = parseWithin(ParseDuration, text, cmp.Or(tag.Get("min"), "0"), tag.Get("max"))
 	default:
@@ -68,15 +68,23 @@ func ParseBool(text string) (bool, error) {
 var groupedDigits = regexp.MustCompile(`^[1-9][0-9]{0,2}([ _,'][0-9]{3})+$`)
 
 // ParseInt reads a whole number that fits in 32 bits, whose digits may be in groups of three.
-func ParseInt(text string) (int, error) {
+func ParseInt(text string) (int, error) { return parseIntUpTo(text, math.MaxInt32) }
+
+// intParser is ParseInt, unless the max in a field's tag allows more than 32 bits.
+func intParser(most string) func(string) (int, error) {
+	limit, _ := strconv.Atoi(most)
+	return func(text string) (int, error) { return parseIntUpTo(text, max(limit, math.MaxInt32)) }
+}
+
+func parseIntUpTo(text string, limit int) (int, error) {
 	digits := text
 	if groupedDigits.MatchString(text) {
 		digits = strings.NewReplacer(" ", "", "_", "", ",", "", "'", "").Replace(text)
 	}
 	n, err := strconv.Atoi(digits)
 	switch {
-	case errors.Is(err, strconv.ErrRange), n > math.MaxInt32:
-		return 0, fmt.Errorf("%s is out of range; the most is %d", text, math.MaxInt32)
+	case errors.Is(err, strconv.ErrRange), n > limit:
+		return 0, fmt.Errorf("%s is out of range; the most is %d", text, limit)
 	case err != nil:
 		return 0, fmt.Errorf("%q is not a whole number written in digits", text)
 	}

@@ -178,3 +178,9 @@ func TestDamagedFilesGetErrorsWithLines(t *testing.T) {
 		}
 	}
 }
+
+func TestNearestIgnoresTheCaseOfTheNames(t *testing.T) {
+	if got := Nearest("IOI", []string{"SDP-Type", "Originating-IOI"}); got != "Originating-IOI" {
+		t.Errorf("got %q", got)
+	}
+}
