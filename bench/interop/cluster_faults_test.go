@@ -44,73 +44,67 @@ func (s *site) fill(places int, nodes ...*member) (calls []*parties.Call) {
 }
 
 func TestClusterSharesALimit(t *testing.T) {
-	t.Parallel()
-	if !isolated(t) {
-		return
-	}
-	s := startSite(t, siteConfig{callLimit: callLimit})
-	raced := s.race(3*callLimit, s.primary, s.secondary)
-	if len(raced) != callLimit {
-		t.Fatalf("%d calls were admitted, want %d", len(raced), callLimit)
-	}
-	must(t, hangUp.onAll(raced))
-	s.settle(1, raced)
+	onSite(t, siteConfig{callLimit: callLimit}, func(s *site) {
+		raced := s.race(3*callLimit, s.primary, s.secondary)
+		if len(raced) != callLimit {
+			t.Fatalf("%d calls were admitted, want %d", len(raced), callLimit)
+		}
+		must(t, hangUp.onAll(raced))
+		s.settle(1, raced)
 
-	// The places of a dead node expire, and those of the living one do not.
-	const living = 40
-	kept := s.dial(living, parties.Setup{Server: s.secondary.SIP})
-	orphans := s.fill(callLimit-living, s.primary)
-	s.primary.await(checkpointed, len(orphans))
-	kill(t, s.primary.Process)
-	s.failOver(func() { must(t, hangUp.onAll(orphans[:2])) })
-	instead := s.fill(callLimit-living, s.secondary)
+		// The places of a dead node expire, and those of the living one do not.
+		const living = 40
+		kept := s.dial(living, parties.Setup{Server: s.secondary.SIP})
+		orphans := s.fill(callLimit-living, s.primary)
+		s.primary.await(checkpointed, len(orphans))
+		kill(t, s.primary.Process)
+		s.failOver(func() { must(t, hangUp.onAll(orphans[:2])) })
+		instead := s.fill(callLimit-living, s.secondary)
 
-	// Adopted calls count again, so ending as many others frees no place.
-	must(t, reinvite.onAll(orphans[2:]))
-	must(t, hangUp.onAll(instead))
-	last := s.fill(2, s.secondary)
+		// Adopted calls count again, so ending as many others frees no place.
+		must(t, reinvite.onAll(orphans[2:]))
+		must(t, hangUp.onAll(instead))
+		last := s.fill(2, s.secondary)
 
-	must(t, hangUp.onAll(slices.Concat(kept, orphans[2:], last)))
-	s.primary.start()
-	s.failBack()
-	again := s.fill(callLimit, s.primary, s.secondary)
-	must(t, hangUp.onAll(again))
-	s.settle(1, kept, orphans, instead, last, again)
+		must(t, hangUp.onAll(slices.Concat(kept, orphans[2:], last)))
+		s.primary.start()
+		s.failBack()
+		again := s.fill(callLimit, s.primary, s.secondary)
+		must(t, hangUp.onAll(again))
+		s.settle(1, kept, orphans, instead, last, again)
+	})
 }
 
 func TestClusterOutlivesRedis(t *testing.T) {
-	t.Parallel()
-	if !isolated(t) {
-		return
-	}
-	const held = 200
-	const alarm = `trunkline_alarm_active{alarm="cluster_unavailable"}`
-	s := startSite(t, siteConfig{})
-	before := s.dial(held, parties.Setup{})
-	s.primary.await(checkpointed, held)
-	load := s.startTraffic()
-	s.primary.awaitAnswers()
+	onSite(t, siteConfig{}, func(s *site) {
+		const held = 200
+		const alarm = `trunkline_alarm_active{alarm="cluster_unavailable"}`
+		before := s.dial(held, parties.Setup{})
+		s.primary.await(checkpointed, held)
+		load := s.startTraffic()
+		s.primary.awaitAnswers()
 
-	kill(t, s.redis)
-	meanwhile := s.dial(held, parties.Setup{})
-	s.primary.await(alarm, 1)
-	s.secondary.await(alarm, 1)
-	s.primary.awaitAnswers()
-	must(t, hangUp.onAll(before[:held/2]))
+		kill(t, s.redis)
+		meanwhile := s.dial(held, parties.Setup{})
+		s.primary.await(alarm, 1)
+		s.secondary.await(alarm, 1)
+		s.primary.awaitAnswers()
+		must(t, hangUp.onAll(before[:held/2]))
 
-	s.startRedis()
-	s.primary.await(alarm, 0)
-	s.secondary.await(alarm, 0)
-	s.primary.awaitAnswers()
-	short, up := load.stop(), slices.Concat(before[held/2:], meanwhile)
-	s.primary.await(checkpointed, len(up))
-	s.awaitCharged(short) // a Stop that is not yet on disk would come back as node_restarted
+		s.startRedis()
+		s.primary.await(alarm, 0)
+		s.secondary.await(alarm, 0)
+		s.primary.awaitAnswers()
+		short, up := load.stop(), slices.Concat(before[held/2:], meanwhile)
+		s.primary.await(checkpointed, len(up))
+		s.awaitCharged(short) // a Stop that is not yet on disk would come back as node_restarted
 
-	kill(t, s.primary.Process)
-	s.failOver(func() { must(t, hangUp.onAll(up[:2])) })
-	must(t, hangUp.onAll(up[2:]))
-	s.primary.start()
-	s.settle(1, short, before, meanwhile)
+		kill(t, s.primary.Process)
+		s.failOver(func() { must(t, hangUp.onAll(up[:2])) })
+		must(t, hangUp.onAll(up[2:]))
+		s.primary.start()
+		s.settle(1, short, before, meanwhile)
+	})
 }
 
 // pauseAndLose makes calls and pauses the primary. Half of the calls are then hung up, and half
@@ -162,30 +156,24 @@ func (s *site) resume(lost []*parties.Call) {
 }
 
 func TestClusterPausedNodeIgnoresOldRequests(t *testing.T) {
-	t.Parallel()
-	if !isolated(t) {
-		return
-	}
-	s := startSite(t, siteConfig{})
-	ended, up := s.pauseAndLose()
-	s.resume(slices.Concat(ended, up))
-	must(t, action(reinviteBoth).onAll(up))
-	must(t, hangUp.onAll(up))
-	s.settle(1, ended, up)
+	onSite(t, siteConfig{}, func(s *site) {
+		ended, up := s.pauseAndLose()
+		s.resume(slices.Concat(ended, up))
+		must(t, action(reinviteBoth).onAll(up))
+		must(t, hangUp.onAll(up))
+		s.settle(1, ended, up)
+	})
 }
 
 func TestClusterPausedNodeIgnoresItsTimers(t *testing.T) {
-	t.Parallel()
-	if !isolated(t) {
-		return
-	}
-	s := startSite(t, siteConfig{maxLength: 10 * time.Second})
-	ended, up := s.pauseAndLose()
-	// Once the secondary has ended these for their length, the primary's timers are due too.
-	for _, call := range up {
-		must(t, errors.Join(call.AwaitBye(parties.Caller), call.AwaitBye(parties.Callee)))
-	}
-	s.resume(slices.Concat(ended, up))
-	s.settle(1, ended)
-	s.settle(2, up)
+	onSite(t, siteConfig{maxLength: 10 * time.Second}, func(s *site) {
+		ended, up := s.pauseAndLose()
+		// Once the secondary has ended these for their length, the primary's timers are due too.
+		for _, call := range up {
+			must(t, errors.Join(call.AwaitBye(parties.Caller), call.AwaitBye(parties.Callee)))
+		}
+		s.resume(slices.Concat(ended, up))
+		s.settle(1, ended)
+		s.settle(2, up)
+	})
 }

@@ -35,10 +35,22 @@ type site struct {
 
 // siteConfig says how a site differs from the usual one.
 type siteConfig struct {
+	alone       bool // it needs the whole machine, so no other test runs beside it
 	unclustered bool
 	ownNames    bool // each node's Contact leads to itself first, and not to the primary
 	callLimit   int
 	maxLength   time.Duration
+}
+
+// onSite runs a test on a new site, in a network namespace of its own.
+func onSite(t *testing.T, config siteConfig, test func(*site)) {
+	t.Helper()
+	if !config.alone {
+		t.Parallel()
+	}
+	if isolated(t) {
+		test(startSite(t, config))
+	}
 }
 
 func startSite(t *testing.T, config siteConfig) *site {
