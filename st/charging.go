@@ -8,7 +8,6 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
 	"github.com/trunkline-sip/trunkline/st/internal/charging/recorder"
-	"github.com/trunkline-sip/trunkline/st/internal/diameter"
 )
 
 // lossAlarmTime is how long an alarm outlasts the last record that was lost or rejected.
@@ -33,22 +32,6 @@ func (r *rise) isWithin(span time.Duration, count uint64, now time.Time) bool {
 	return count > 0 && now.Sub(r.at) < span
 }
 
-// openDiameter makes the one identity that Sh and Rf share, if either is in use. It connects to nothing yet.
-func (n *Node) openDiameter() (err error) {
-	settings := n.started.Diameter
-	if settings.Host == "" {
-		return nil
-	}
-	n.diameter, err = diameter.NewNode(diameter.Config{
-		Identity: diameter.Identity{Host: string(settings.Host), Realm: string(settings.Realm)},
-		TLS:      settings.TLS.Config, Watchdog: settings.Watchdog, Log: n.log,
-	})
-	if err != nil {
-		return fmt.Errorf("diameter: %w", err)
-	}
-	return nil
-}
-
 func (n *Node) openRecorder() (err error) {
 	if n.started.Charging.On() || n.started.MCID.Enabled {
 		n.records.recorder, err = recorder.Open(recorder.Options{
@@ -63,27 +46,6 @@ func (r *recording) connect(policy *chain.Policy) {
 	if r.recorder != nil {
 		policy.UseTap(r.recorder.NewTap())
 	}
-}
-
-// startPeers connects to the Diameter peers, and starts on the records.
-func (n *Node) startPeers() {
-	if n.diameter != nil {
-		n.diameter.Start()
-	}
-	if n.records.recorder != nil {
-		n.records.recorder.Start()
-	}
-}
-
-// closePeers must follow the loops, whose last calls still have records to send.
-func (n *Node) closePeers() (err error) {
-	if n.records.recorder != nil {
-		err = n.records.recorder.Close()
-	}
-	if n.diameter != nil {
-		n.diameter.Close()
-	}
-	return err
 }
 
 func (r *recording) review(alarms *alarm.Board) {

@@ -1,9 +1,7 @@
 package st
 
 import (
-	"context"
 	"fmt"
-	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
@@ -20,16 +18,6 @@ func (n *Node) openCluster() {
 		options.Fetch = n.hss.fetch
 	}
 	n.cluster = cluster.New(options)
-}
-
-// fetch tries until the context ends, since a node that has just started may not be connected yet.
-func (l hssLink) fetch(ctx context.Context, identity string) {
-	for ctx.Err() == nil {
-		if _, err := l.cache.IndexWith(ctx, identity); err == nil {
-			return
-		}
-		time.Sleep(10 * time.Millisecond)
-	}
 }
 
 func (n *Node) reviewCluster() {

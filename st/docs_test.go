@@ -67,6 +67,7 @@ func anchorsOf(page string) (anchors []string) {
 }
 
 func TestManualLinksResolve(t *testing.T) {
+	t.Parallel()
 	pages, linked := manual(t), map[string]bool{"README.md": true}
 	for name, page := range pages {
 		prose := codeSpan.ReplaceAllString(codeBlock.ReplaceAllString(page, ""), "")
@@ -95,6 +96,7 @@ func TestManualLinksResolve(t *testing.T) {
 }
 
 func TestManualProgramCompiles(t *testing.T) {
+	t.Parallel()
 	_, program, _ := strings.Cut(manual(t)["docs/library.md"], "```go\n")
 	program, _, _ = strings.Cut(program, "```")
 	file := filepath.Join(t.TempDir(), "main.go")
@@ -158,6 +160,7 @@ func withSetting(t *testing.T, document, key string, values []string) string {
 
 // Writing a key's documented default into a file must change nothing.
 func TestManualDefaultsAreTrue(t *testing.T) {
+	t.Parallel()
 	load := func(node, profile string) (*config.Node, error) {
 		return config.LoadFS(fstest.MapFS{"node.yaml": {Data: []byte(node)}, "pbx/a.yaml": {Data: []byte(profile)}}, "node.yaml")
 	}

@@ -1,12 +1,14 @@
 package st
 
 import (
+	"flag"
 	"io"
 	"log/slog"
 	"net/http"
 	"net/netip"
 	"os"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 	"sync"
@@ -22,6 +24,14 @@ const (
 )
 
 var loopback = netip.MustParseAddr("127.0.0.1")
+
+func TestMain(m *testing.M) {
+	// The tests mostly wait, so more can run at once than there are cores. A -parallel flag still wins.
+	if err := flag.Set("test.parallel", strconv.Itoa(max(8, runtime.GOMAXPROCS(0)))); err != nil {
+		panic(err)
+	}
+	m.Run()
+}
 
 // nodeFile is the node of these tests. The DNS server is never asked, and if it were, it is not the system's.
 const nodeFile = `domain: ims.example

@@ -3,6 +3,7 @@ package st
 import (
 	"context"
 	"fmt"
+	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
@@ -108,4 +109,14 @@ func (l hssLink) metrics(page *admin.Page) {
 	page.Gauge("trunkline_hss_calls_waiting", "Calls that wait for the HSS.").Set(uint64(status.Waiting))
 	page.Counter("trunkline_hss_cache_removals_total", "PBXs that have left the cache.").SetEach("cause", status.Removals)
 	page.Gauge("trunkline_hss_documents_invalid", "Documents in the HSS that cannot be used.").Set(uint64(status.BadDocuments))
+}
+
+// fetch tries until the context ends, since a node that has just started may not be connected yet.
+func (l hssLink) fetch(ctx context.Context, identity string) {
+	for ctx.Err() == nil {
+		if _, err := l.cache.IndexWith(ctx, identity); err == nil {
+			return
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
 }

@@ -119,3 +119,12 @@ func oneIf(condition bool) uint64 {
 	}
 	return 0
 }
+
+func (n *Node) traceMetrics(page *admin.Page) {
+	stats := n.tracer.Stats()
+	page.Gauge("trunkline_traces_active", "Traces that are running.").Set(uint64(stats.Sessions))
+	page.Counter("trunkline_trace_drops_total", "Events that a trace or the HEP export had no room for.").Set(stats.Dropped)
+	page.Counter("trunkline_failures_unrecorded_total", "Failed calls that came too fast for the list of them.").Set(stats.Unrecorded)
+	page.Counter("trunkline_hep_packets_total", "Messages for the HEP collector.").
+		SetEach("result", map[string]uint64{"sent": stats.HEPSent, "failed": stats.HEPFailed})
+}

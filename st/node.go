@@ -192,7 +192,7 @@ func (n *Node) openAdmin(listener admin.Options) (err error) {
 	n.admin, err = admin.Listen(listener, admin.Node{
 		State:    n.state,
 		SetState: n.setState,
-		Health:   func() error { return n.onShards(func(*shard) {}) },
+		Health:   n.Health,
 		Alarms:   func() []alarm.Alarm { n.review(); return n.alarms.Active() },
 		Metrics:  n.collectMetrics,
 		PBXs:     n.profiles.audited,
@@ -201,7 +201,7 @@ func (n *Node) openAdmin(listener admin.Options) (err error) {
 		CAI3G:    n.newCAI3G,
 		Control:  n.controlAPI(),
 		Explain:  n.explainAPI(),
-		Trace:    n.traceAPI(),
+		Tracer:   n.tracer,
 	})
 	if err != nil {
 		return withBindAdvice(fmt.Errorf("admin: %w", err), "admin.listen")
@@ -256,6 +256,10 @@ func (n *Node) logWarnings() {
 		n.log.Warn("configuration warning", "warning", warning)
 	}
 }
+
+// Health waits for a turn on every event loop, as /healthz does, and returns
+// an error if one has stopped. It does not return while one is stuck.
+func (n *Node) Health() error { return n.onShards(func(*shard) {}) }
 
 // Close locks the node, which ends its calls, gives their parties up to two
 // seconds to respond, and frees everything. To spare the calls, see [Node.Drain].

@@ -179,7 +179,7 @@ func TestRoutesAreSearchedAndPaged(t *testing.T) {
 func TestStatusAndHistoryFollowTheTraffic(t *testing.T) {
 	r := startRig(t)
 	idle := resource[admin.NodeStatus](r, "status")
-	equal(t, "an idle node", fmt.Sprintln(idle.State, idle.Role, idle.Cluster, idle.CallRate, idle.AnswerRatio, idle.SetupMS), "unlocked reader off <nil> <nil> <nil>\n")
+	equal(t, "an idle node", fmt.Sprintln(idle.State, idle.Role, idle.Cluster, idle.Store, idle.CallRate, idle.AnswerRatio, idle.SetupMS), "unlocked reader off files <nil> <nil> <nil>\n")
 	r.call(r.pbx)
 	r.core.Refused(r.core.Request("INVITE", "tel:+15550100"), parser.StatusNotFound)
 	await(t, "both calls to count", func() bool {
@@ -206,6 +206,7 @@ func TestHistoryIsBounded(t *testing.T) {
 
 func TestReloadThroughTheAPI(t *testing.T) {
 	r := startRig(t, "profiles: {source: files, dir: pbx}", "profiles: {source: embedded}")
+	equal(t, "the store", resource[admin.NodeStatus](r, "status").Store, "embedded")
 	runtime.GC() // the node must know its file when the Config is gone
 	r.configure("profiles: {source: files, dir: pbx}", "profiles: {source: embedded}", "calls: 100", "calls: 200")
 	equal(t, "a reader's reload", r.statusOf(http.MethodPost, "reload", readToken), http.StatusForbidden)

@@ -51,8 +51,18 @@ func (n *Node) reloadFrom(ctx context.Context, path string) (admin.Reloaded, err
 	n.auditReload(ctx, done.Changed)
 	n.logWarnings()
 	n.review()
-	n.log.Info("configuration reloaded", "pbxs", done.PBXs, "changed", done.Changed)
+	n.logReload(done)
 	return done, nil
+}
+
+// logReload names the keys that changed, and only counts the PBXs, which may be thousands.
+func (n *Node) logReload(done admin.Reloaded) {
+	facts := []any{"pbxs", done.PBXs}
+	if len(done.Changed) > 0 {
+		facts = append(facts, "changed", done.Changed)
+	}
+	facts = append(facts, "added_pbxs", len(done.AddedPBXs), "changed_pbxs", len(done.ChangedPBXs), "removed_pbxs", len(done.RemovedPBXs))
+	n.log.Info("configuration reloaded", facts...)
 }
 
 // comparePBXs takes lists in the order of their ids.

@@ -22,7 +22,7 @@ func TestReloadLeavesCallsAlone(t *testing.T) {
 	r := startRig(t)
 	before := r.call(r.pbx)
 	r.reload("$PBX", "$SPARE")
-	r.awaitLog(`"configuration reloaded" pbxs=1`)
+	r.awaitLog(`"configuration reloaded" pbxs=1 added_pbxs=0 changed_pbxs=1 removed_pbxs=0`)
 	r.call(r.spare).HangUp()
 	before.HangUp()
 
@@ -59,6 +59,7 @@ func TestReloadNamesWhatNeedsARestart(t *testing.T) {
 	r := startRig(t)
 	r.reload("shards: 3", "shards: 1", "licence: {calls: 100}", "licence: {calls: 7}\nlimits: {calls: 1}")
 	r.awaitLog(`keys="[sip.shards limits.calls]"`)
+	r.awaitLog(`changed=[licence.calls] added_pbxs=0 changed_pbxs=0 removed_pbxs=0`)
 	equal(t, "the licence", r.metric("trunkline_licensed_calls"), 7)
 	r.call(r.pbx)
 	r.call(r.pbx) // over the limit that is not in force

@@ -6,6 +6,7 @@ import (
 	"github.com/trunkline-sip/trunkline/dialog/b2bua"
 	"github.com/trunkline-sip/trunkline/parser"
 	"github.com/trunkline-sip/trunkline/st/internal/chain"
+	"github.com/trunkline-sip/trunkline/st/internal/park"
 	"github.com/trunkline-sip/trunkline/st/internal/trace"
 	"github.com/trunkline-sip/trunkline/transport"
 )
@@ -73,3 +74,12 @@ func (n *Node) sendProbe(model *parser.Message, done func(parser.Status)) error 
 	s := n.shards[parser.AffinityOf(model.CallID).Shard(len(n.shards))]
 	return s.loop.Do(func(now time.Time) { s.Probe(now, model, done) })
 }
+
+// onShard runs f on a shard's loop, unless that has stopped.
+func (n *Node) onShard(index int, f func(*b2bua.Engine, time.Time)) {
+	s := n.shards[index]
+	_ = s.loop.Do(func(now time.Time) { f(s.Engine, now) })
+}
+
+// wake is the node's [park.Wake].
+func (n *Node) wake(waiters []park.Waiter) { park.Through(len(n.shards), n.onShard)(waiters) }

@@ -8,22 +8,10 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/trunkline-sip/trunkline/st/internal/admin"
 	"github.com/trunkline-sip/trunkline/st/internal/nodetool"
 	"github.com/trunkline-sip/trunkline/st/internal/terminal"
 	"github.com/trunkline-sip/trunkline/st/internal/trace"
 )
-
-func (n *Node) traceAPI() admin.Trace { return admin.Trace{Tracer: n.tracer} }
-
-func (n *Node) traceMetrics(page *admin.Page) {
-	stats := n.tracer.Stats()
-	page.Gauge("trunkline_traces_active", "Traces that are running.").Set(uint64(stats.Sessions))
-	page.Counter("trunkline_trace_drops_total", "Events that a trace or the HEP export had no room for.").Set(stats.Dropped)
-	page.Counter("trunkline_failures_unrecorded_total", "Failed calls that came too fast for the list of them.").Set(stats.Unrecorded)
-	page.Counter("trunkline_hep_packets_total", "Messages for the HEP collector.").
-		SetEach("result", map[string]uint64{"sent": stats.HEPSent, "failed": stats.HEPFailed})
-}
 
 // TraceFormat is a way to write calls.
 type TraceFormat uint8
@@ -46,7 +34,7 @@ type TraceOptions struct {
 	// Calls is the most calls to show.
 	Calls  int
 	Format TraceFormat
-	// Length is how long a trace runs.
+	// Length is how long a trace runs. A list of failures has no use for it.
 	Length time.Duration
 	// Notify, unless it is nil, is told in words when a trace begins and ends, and why a list is empty.
 	Notify func(string)
@@ -78,7 +66,7 @@ func (o TraceOptions) writer(w io.Writer) func(*trace.Event) error {
 
 // Trace writes both legs of the calls that begin from now on, until the node
 // ends the trace or ctx is done, neither of which is an error.
-func (c *Client) Trace(ctx context.Context, opts TraceOptions, w io.Writer) error {
+func (c *Client) Trace(ctx context.Context, w io.Writer, opts TraceOptions) error {
 	query, write := opts.query("calls"), opts.writer(w)
 	if opts.Length != 0 {
 		query.Set("seconds", fmt.Sprint(int64((opts.Length+time.Second-1)/time.Second)))
@@ -104,7 +92,7 @@ func (c *Client) Trace(ctx context.Context, opts TraceOptions, w io.Writer) erro
 }
 
 // WriteFailures writes the list of the latest failed calls: as JSON if that is the format, or else as a table.
-func (c *Client) WriteFailures(ctx context.Context, opts TraceOptions, w io.Writer) error {
+func (c *Client) WriteFailures(ctx context.Context, w io.Writer, opts TraceOptions) error {
 	list, err := c.api.Failures(ctx, opts.query("limit"))
 	if err == nil && len(list.Failures) == 0 && opts.PBX != "" && opts.Notify != nil && c.api.LacksPBX(ctx, opts.PBX) {
 		opts.Notify(nodetool.UnknownPBX(opts.PBX))
@@ -122,7 +110,7 @@ func (c *Client) WriteFailures(ctx context.Context, opts TraceOptions, w io.Writ
 }
 
 // WriteFailure writes what is known of one failed call.
-func (c *Client) WriteFailure(ctx context.Context, id uint64, format TraceFormat, w io.Writer) error {
+func (c *Client) WriteFailure(ctx context.Context, w io.Writer, id uint64, format TraceFormat) error {
 	failure, err := c.api.Failure(ctx, id)
 	switch {
 	case err != nil:

@@ -26,7 +26,7 @@ func (r *rig) trace(ctx context.Context, opts TraceOptions) func() string {
 	news, done := make(chan string, 2), make(chan error, 1)
 	opts.Notify = func(text string) { news <- text }
 	client := r.client()
-	go func() { done <- client.Trace(ctx, opts, &output) }()
+	go func() { done <- client.Trace(ctx, &output, opts) }()
 	select {
 	case <-news:
 	case err := <-done:
@@ -120,7 +120,7 @@ func TestTraceHasWhatTheNodeMakes(t *testing.T) {
 	contains(t, text, "Node is locked", `"raw":`)
 
 	var ladder strings.Builder
-	must(t, r.client().WriteFailure(t.Context(), 1, TraceMessages, &ladder))
+	must(t, r.client().WriteFailure(t.Context(), &ladder, 1, TraceMessages))
 	contains(t, ladder.String(), `Subject: \x1b[2J\u009b\xff`, "node refused: Node is locked")
 	if strings.ContainsAny(text+ladder.String(), "\x1b\u009b\r") {
 		t.Errorf("a control character got through:\n%q\n%q", text, &ladder)

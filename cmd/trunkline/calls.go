@@ -2,17 +2,10 @@ package main
 
 import (
 	"context"
-	"fmt"
 
 	"github.com/spf13/cobra"
 
 	"github.com/trunkline-sip/trunkline/st"
-)
-
-// The rows of a list, as the API has them.
-const (
-	defaultRows = 100
-	maxRows     = 1000
 )
 
 const callHelp = "\nCALL is an id from the list, or the Call-ID of either leg."
@@ -36,16 +29,6 @@ func callsListCommand(name, short string) *cobra.Command {
 	command.Flags().StringVar(&opts.Number, "number", "", "only calls from or to a `NUMBER`, any part of one, or a prefix that ends in *")
 	addLimit(command, &opts.Limit, "calls")
 	return command
-}
-
-func addLimit(command *cobra.Command, limit *int, rows string) {
-	command.Flags().IntVar(limit, "limit", defaultRows, fmt.Sprintf("list at most `N` %s, up to %d", rows, maxRows))
-	command.Args = cobra.MatchAll(command.Args, func(*cobra.Command, []string) error {
-		if *limit < 1 || *limit > maxRows {
-			return fmt.Errorf("--limit is from 1 to %d", maxRows)
-		}
-		return nil
-	})
 }
 
 func oneCallCommand(name, short, more string, run func(*st.NodeTool, context.Context, string) error) *cobra.Command {

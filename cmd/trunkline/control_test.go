@@ -44,6 +44,7 @@ func TestCallsAndRoutesSayWhatToDo(t *testing.T) {
 	s.serve("")
 	s.run("calls", 0, "^no calls$")
 	s.run("calls list --json", 0, `"calls": \[\]`)
+	s.run("calls show .", exitFailed, "no call in progress")
 	s.run("calls hangup gone", exitFailed, `"trunkline calls" lists`)
 	for _, list := range []string{"calls", "calls failed"} {
 		s.run(list+" --pbx acne", 0, `no PBX in service has the id "acne"`)

@@ -47,7 +47,7 @@ func explainCommand() *cobra.Command {
 	set.StringVar(&call.Answer, "answer", "", "the far end's `ANSWER` to each attempt, between commas: a code, busy, no-answer, timeout or 302:NUMBER")
 	set.BoolVarP(&call.Verbose, "verbose", "v", false, "show every step, the request and the response")
 	for flag, values := range map[string][]string{"direction": {"terminating", "originating"}, "answer": {"busy", "no-answer", "timeout"}} {
-		_ = command.RegisterFlagCompletionFunc(flag, cobra.FixedCompletions(values, cobra.ShellCompDirectiveNoFileComp)) // the flags exist
+		_ = command.RegisterFlagCompletionFunc(flag, oneOf(values...)) // the flags exist
 	}
 	return command
 }

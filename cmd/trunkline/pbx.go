@@ -72,16 +72,6 @@ func pbxCommand() *cobra.Command {
 			pbxTokenCommand("revoke", "End the token of a PBX", (*st.PBXTool).RevokeToken)))
 }
 
-// takes requires from least to most arguments, or with a negative most any more.
-func takes(least, most int) cobra.PositionalArgs {
-	return func(command *cobra.Command, args []string) error {
-		if len(args) < least || most >= 0 && len(args) > most {
-			return fmt.Errorf("got %s, but the form is: %s", count(len(args), "argument"), command.UseLine())
-		}
-		return nil
-	}
-}
-
 func pbxListCommand() *cobra.Command {
 	var number string
 	c := newPBXSubcommand("list", "List the PBXs", "", takes(0, 0),

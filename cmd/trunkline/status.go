@@ -2,50 +2,11 @@ package main
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"os"
-	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/trunkline-sip/trunkline/st"
 )
-
-type nodeAction func(ctx context.Context, tool *st.NodeTool, args []string) error
-
-// throughTool has a command work through a [st.NodeTool], and returns the options for its own flags to set.
-func throughTool(command *cobra.Command, run nodeAction) *st.NodeToolOptions {
-	var flags clientFlags
-	opts := &st.NodeToolOptions{Out: os.Stdout, Log: os.Stderr}
-	command.Long += findingHelp
-	command.Args = cobra.MatchAll(command.Args, func(command *cobra.Command, args []string) error {
-		if slices.Contains(args, "") { // an unset variable in a script must not come to mean all
-			return errors.New("an argument is empty")
-		}
-		return refuseEmpty(command, "pbx", "number")
-	})
-	command.RunE = action(func(command *cobra.Command, args []string) error {
-		client, err := flags.client()
-		if err != nil {
-			return err
-		}
-		opts.JSON = flags.json
-		return run(command.Context(), client.NodeTool(*opts), args)
-	})
-	flags.addTo(command)
-	return opts
-}
-
-// refuseEmpty looks at those of the named flags that a command has.
-func refuseEmpty(command *cobra.Command, names ...string) error {
-	for _, name := range names {
-		if flag := command.Flag(name); flag != nil && flag.Changed && flag.Value.String() == "" {
-			return fmt.Errorf("--%s is empty", name)
-		}
-	}
-	return nil
-}
 
 func statusCommand() *cobra.Command {
 	command := &cobra.Command{

@@ -116,7 +116,7 @@ func traceCommand() *cobra.Command {
 			ctx, stop := signal.NotifyContext(command.Context(), os.Interrupt, syscall.SIGTERM)
 			defer stop()
 			context.AfterFunc(ctx, stop) // a second signal ends a command whose output is blocked
-			return flags.run(func(client *st.Client, w io.Writer) error { return client.Trace(ctx, flags.options, w) })
+			return flags.run(func(client *st.Client, w io.Writer) error { return client.Trace(ctx, w, flags.options) })
 		}),
 	}
 	flags.addTo(command)
@@ -150,9 +150,9 @@ func failedCommand() *cobra.Command {
 		RunE: action(func(command *cobra.Command, args []string) error {
 			return flags.run(func(client *st.Client, w io.Writer) error {
 				if len(args) == 0 {
-					return client.WriteFailures(command.Context(), flags.options, w)
+					return client.WriteFailures(command.Context(), w, flags.options)
 				}
-				return client.WriteFailure(command.Context(), id, flags.options.Format, w)
+				return client.WriteFailure(command.Context(), w, id, flags.options.Format)
 			})
 		}),
 	}

@@ -1,6 +1,8 @@
 package admin
 
 import (
+	"bytes"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -122,4 +124,37 @@ func isSet(r *http.Request, parameter string) (bool, error) {
 		return false, problemf(http.StatusBadRequest, "%s is true or false", parameter)
 	}
 	return i%2 == 0, nil
+}
+
+// readJSON decodes a body that is one JSON object, with no key that into lacks.
+func readJSON(w http.ResponseWriter, r *http.Request, limit int64, into any) error {
+	body, err := readBody(w, r, limit)
+	if err != nil {
+		return err
+	}
+	if err := decode(bytes.TrimPrefix(body, []byte(byteOrderMark)), into); err != nil {
+		return problemf(http.StatusBadRequest, "%s", strings.TrimPrefix(err.Error(), "json: "))
+	}
+	return nil
+}
+
+func decode(body []byte, into any) error {
+	if err := json.Unmarshal(body, new(json.RawMessage)); err != nil {
+		return fmt.Errorf("the body is not JSON: %w", err)
+	}
+	decoder := json.NewDecoder(bytes.NewReader(body))
+	decoder.DisallowUnknownFields()
+	err := decoder.Decode(into)
+	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok { // its own text speaks of Go types
+		if wrong.Field == "" {
+			return errors.New("the body must be a JSON object")
+		}
+		return fmt.Errorf("%q cannot be a JSON %s", wrong.Field, wrong.Value)
+	}
+	return err
+}
+
+func respond(w http.ResponseWriter, body any) {
+	w.Header().Set("Content-Type", jsonType)
+	_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
 }

@@ -100,7 +100,7 @@ type request struct {
 // send decodes the response into result, unless that is nil. A refusal is a [*Problem].
 func (c *Client) send(ctx context.Context, r request, result any) (http.Header, error) {
 	timeout := clientTimeout
-	if strings.HasPrefix(r.path, PBXsPath) {
+	if strings.HasPrefix(r.path, pbxsPath) {
 		timeout = bulkTimeout // it may have to wait its turn behind an import
 	}
 	ctx, cancel := context.WithTimeout(ctx, timeout)
@@ -179,4 +179,15 @@ func rootCause(err error) error {
 		err = errors.Unwrap(err)
 	}
 	return err
+}
+
+// below keeps each step one step, whatever was typed: no id is empty or made of dots.
+func below(path string, steps ...string) string {
+	for _, step := range steps {
+		if strings.Trim(step, ".") == "" {
+			step += " "
+		}
+		path += "/" + url.PathEscape(step)
+	}
+	return path
 }

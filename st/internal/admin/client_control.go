@@ -24,13 +24,13 @@ func (c *Client) Calls(ctx context.Context, q CallQuery) (list CallList, err err
 
 // Call returns the call that has an id, or a Call-ID on either leg.
 func (c *Client) Call(ctx context.Context, name string) (call Call, err error) {
-	err = c.Do(ctx, http.MethodGet, callsPath+"/"+url.PathEscape(name), nil, &call)
+	err = c.Do(ctx, http.MethodGet, below(callsPath, name), nil, &call)
 	return call, err
 }
 
 // HangUp ends a call.
 func (c *Client) HangUp(ctx context.Context, name string) error {
-	return c.Do(ctx, http.MethodDelete, callsPath+"/"+url.PathEscape(name), nil, nil)
+	return c.Do(ctx, http.MethodDelete, below(callsPath, name), nil, nil)
 }
 
 // Trunks returns a page of PBXs with the state of their routes.
@@ -51,7 +51,7 @@ func (c *Client) LacksPBX(ctx context.Context, id string) bool {
 
 // ClearGuard ends a route's error guard, if it has one.
 func (c *Client) ClearGuard(ctx context.Context, id, route string) error {
-	return c.Do(ctx, http.MethodDelete, PBXsPath+"/"+url.PathEscape(id)+"/routes/"+url.PathEscape(route)+"/guard", nil, nil)
+	return c.Do(ctx, http.MethodDelete, pbxPath(id, "routes", route, "guard"), nil, nil)
 }
 
 // Reload has the node read its files again, and waits as long as many PBXs can take.

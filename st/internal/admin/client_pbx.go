@@ -15,8 +15,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/yamlfile"
 )
 
-// PBXsPath is the collection of PBXs.
-const PBXsPath = "/api/v1/pbxs"
+const pbxsPath = "/api/v1/pbxs"
 
 const jsonType = "application/json"
 
@@ -52,7 +51,7 @@ func (c *Client) ListPBXs(ctx context.Context, query store.Query) (records []sto
 		ETags []Tag             `json:"etags"`
 		Next  string            `json:"next"`
 	}
-	if _, err := c.send(ctx, request{method: http.MethodGet, path: PBXsPath, query: values}, &page); err != nil {
+	if _, err := c.send(ctx, request{method: http.MethodGet, path: pbxsPath, query: values}, &page); err != nil {
 		return nil, "", err
 	}
 	if len(page.ETags) != len(page.PBXs) {
@@ -99,7 +98,7 @@ func (c *Client) Reroute(ctx context.Context, id string, active bool, target str
 // In a store.Fault, the deletions count on from its last PBX.
 func (c *Client) ApplyPBXs(ctx context.Context, batch Batch, dryRun bool) error {
 	body := yamlfile.EncodeJSON(&batch)
-	_, err := c.send(ctx, request{method: http.MethodPost, path: PBXsPath + ":apply", query: dryRunQuery(dryRun), body: body}, new(applied))
+	_, err := c.send(ctx, request{method: http.MethodPost, path: pbxsPath + ":apply", query: dryRunQuery(dryRun), body: body}, new(applied))
 	return err
 }
 
@@ -162,16 +161,6 @@ func dryRunQuery(dryRun bool) url.Values {
 	return url.Values{"dry_run": {"true"}}
 }
 
-// pbxPath keeps each step one step, whatever was typed: no id is empty or made of dots.
-func pbxPath(steps ...string) string {
-	path := PBXsPath
-	for _, step := range steps {
-		if strings.Trim(step, ".") == "" {
-			step += " "
-		}
-		path += "/" + url.PathEscape(step)
-	}
-	return path
-}
+func pbxPath(steps ...string) string { return below(pbxsPath, steps...) }
 
 func entityTag(version store.Version) string { return `"` + string(version) + `"` }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
+	"github.com/trunkline-sip/trunkline/st/internal/config"
 )
 
 const (
@@ -19,8 +20,8 @@ const (
 	reloadPath = "/api/v1/reload"
 
 	defaultRows = 100
-	// MaxRows is the most calls, or PBXs with their routes, in one response.
-	MaxRows = 1000
+	// maxRows is the most calls, or PBXs with their routes, in one response.
+	maxRows = 1000
 )
 
 // Control is what the control routes need of the node.
@@ -61,6 +62,7 @@ type NodeStatus struct {
 	Listeners     []string      `json:"listeners"`
 	Alarms        []alarm.Alarm `json:"alarms"`
 	Cluster       string        `json:"cluster"`
+	Store         string        `json:"store"`
 	Role          string        `json:"role"`
 	// These are over the last minute, and nil if it had no call to tell by.
 	CallRate    *float64 `json:"call_rate"`
@@ -98,8 +100,11 @@ func listed[T any](list []T) []T {
 	return list
 }
 
+var storeNames = map[config.Source]string{config.SourceEmbedded: "embedded", config.SourceFiles: "files", config.SourceHSS: "hss"}
+
 func (a *api) getStatus(w http.ResponseWriter, r *http.Request) error {
 	current := a.Control.Status()
+	current.Store = storeNames[a.State.Config().Profiles.Source]
 	current.Alarms, current.Role = listed(a.Alarms()), "reader"
 	if principalOf(r).Role == Administrator {
 		current.Role = "admin"
@@ -142,8 +147,8 @@ func (a *api) reload(w http.ResponseWriter, r *http.Request) error {
 
 func rowsWanted(r *http.Request) (int, error) {
 	limit, err := strconv.Atoi(cmp.Or(r.URL.Query().Get("limit"), strconv.Itoa(defaultRows)))
-	if err != nil || limit < 1 || limit > MaxRows {
-		return 0, problemf(http.StatusBadRequest, "limit is a number from 1 to %d", MaxRows)
+	if err != nil || limit < 1 || limit > maxRows {
+		return 0, problemf(http.StatusBadRequest, "limit is a number from 1 to %d", maxRows)
 	}
 	return limit, nil
 }

@@ -1,10 +1,8 @@
 package admin
 
 import (
-	"bytes"
 	"errors"
 	"net/http"
-	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/explain"
 )
@@ -24,13 +22,9 @@ var explainRoutes = []route{
 }
 
 func (a *api) explainCall(w http.ResponseWriter, r *http.Request) error {
-	body, err := readBody(w, r, maxQuestion)
-	if err != nil {
-		return err
-	}
 	var question explain.Question
-	if err := decode(bytes.TrimPrefix(body, []byte(byteOrderMark)), &question); err != nil {
-		return problemf(http.StatusBadRequest, "%s", strings.TrimPrefix(err.Error(), "json: "))
+	if err := readJSON(w, r, maxQuestion, &question); err != nil {
+		return err
 	}
 	explanation, err := a.Explain(question)
 	if errors.As(err, new(explain.Mistake)) {

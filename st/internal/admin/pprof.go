@@ -29,11 +29,9 @@ goroutine           every goroutine's stack; as text with ?debug=2
 // program that embeds a node.
 func profiler(authenticate Authenticator) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		scheme, offered, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		var err error
-		switch who, known := authenticate(strings.TrimSpace(offered)); {
-		case !known || !strings.EqualFold(scheme, "Bearer"):
-			w.Header().Set("WWW-Authenticate", `Bearer realm="trunkline"`) // RFC 6750 §3
+		switch who, known := authenticate.bearer(w, r); {
+		case !known:
 			err = problemf(http.StatusUnauthorized, `send the admin token as "Authorization: Bearer TOKEN"`)
 		case who.Role != Administrator:
 			err = problemf(http.StatusForbidden, "profiles need the admin token")

@@ -1,8 +1,5 @@
 package admin
 
-// CAI3GPath is where Node.CAI3G is mounted. Its handler sees the whole path.
-const CAI3GPath = "/CAI3G1.2/"
-
 // Role is what a token allows.
 type Role uint8
 

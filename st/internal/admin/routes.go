@@ -33,7 +33,7 @@ type route struct {
 	handle       func(*api, http.ResponseWriter, *http.Request) error
 }
 
-const onePBX = PBXsPath + "/{id}"
+const onePBX = pbxsPath + "/{id}"
 
 var dryRunOnly = []string{"dry_run"}
 
@@ -44,8 +44,8 @@ var baseRoutes = []route{
 	{http.MethodGet, StatePath, readers, nil, (*api).getState},
 	{http.MethodPut, StatePath, adminOnly, nil, (*api).putState},
 	{http.MethodGet, AlarmsPath, readers, nil, (*api).getAlarms},
-	{http.MethodGet, PBXsPath, readers, []string{"limit", "after", "number", "etags"}, (*api).listPBXs},
-	{http.MethodPost, PBXsPath + ":apply", adminOnly, dryRunOnly, (*api).applyPBXs},
+	{http.MethodGet, pbxsPath, readers, []string{"limit", "after", "number", "etags"}, (*api).listPBXs},
+	{http.MethodPost, pbxsPath + ":apply", adminOnly, dryRunOnly, (*api).applyPBXs},
 	{http.MethodGet, onePBX, readers | owner, nil, (*api).getPBX},
 	{http.MethodPut, onePBX, adminOnly, dryRunOnly, (*api).putPBX},
 	{http.MethodDelete, onePBX, adminOnly, dryRunOnly, (*api).deletePBX},
@@ -92,10 +92,8 @@ type principalKey struct{}
 func principalOf(r *http.Request) Principal { return r.Context().Value(principalKey{}).(Principal) }
 
 func (a *api) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	scheme, offered, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	who, known := a.authenticate(strings.TrimSpace(offered))
-	if !known || !strings.EqualFold(scheme, "Bearer") {
-		w.Header().Set("WWW-Authenticate", `Bearer realm="trunkline"`) // RFC 6750 §3
+	who, known := a.authenticate.bearer(w, r)
+	if !known {
 		problemf(http.StatusUnauthorized, `send a valid token as "Authorization: Bearer TOKEN"`).write(w)
 		return
 	}
@@ -161,26 +159,4 @@ func (rt route) checkQuery(raw string) error {
 		}
 	}
 	return nil
-}
-
-// changesPerMinute keeps one enterprise from wearing out the disk, or pushing
-// the changes of others out of the audit log.
-const changesPerMinute = 60
-
-// Quota counts each PBX's changes in the current minute.
-type Quota struct {
-	mu    sync.Mutex
-	until time.Time
-	used  map[string]int
-}
-
-// Take counts a change, and reports whether the PBX may make it.
-func (q *Quota) Take(id string, now time.Time) bool {
-	q.mu.Lock()
-	defer q.mu.Unlock()
-	if !now.Before(q.until) {
-		q.until, q.used = now.Add(time.Minute), map[string]int{}
-	}
-	q.used[id]++
-	return q.used[id] <= changesPerMinute
 }

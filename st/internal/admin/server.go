@@ -21,6 +21,7 @@ import (
 	"github.com/trunkline-sip/trunkline/st/internal/console"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
+	"github.com/trunkline-sip/trunkline/st/internal/trace"
 )
 
 // What one client can hold of the listener.
@@ -34,6 +35,9 @@ const (
 	bulkTimeout    = 5 * time.Minute // for a request that carries or waits for many PBXs
 	closeGrace     = 250 * time.Millisecond
 )
+
+// CAI3GPath is where Node.CAI3G is mounted. Its handler sees the whole path.
+const CAI3GPath = "/CAI3G1.2/"
 
 // Node is what the listener shows and controls.
 type Node struct {
@@ -54,7 +58,7 @@ type Node struct {
 
 	Control Control
 	Explain Explain
-	Trace   Trace
+	Tracer  *trace.Tracer
 }
 
 // Options say where and to whom a node is served.

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	maxTerms = 10 * MaxRows
+	maxTerms = 10 * maxRows
 	// termsPatience keeps the routes in view while an HSS is down.
 	termsPatience = 2 * time.Second
 )

@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"crypto/subtle"
 	"net/http"
+	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/audit"
 	"github.com/trunkline-sip/trunkline/st/internal/store"
@@ -26,6 +27,16 @@ func (o Options) authenticator(db *store.DB) Authenticator {
 		}
 		return Principal{}, false
 	}
+}
+
+// bearer finds who sent a request. If it is nobody known, it sets the challenge for a 401 (RFC 6750 §3).
+func (authenticate Authenticator) bearer(w http.ResponseWriter, r *http.Request) (Principal, bool) {
+	scheme, offered, _ := strings.Cut(r.Header.Get("Authorization"), " ")
+	if who, known := authenticate(strings.TrimSpace(offered)); known && strings.EqualFold(scheme, "Bearer") {
+		return who, true
+	}
+	w.Header().Set("WWW-Authenticate", `Bearer realm="trunkline"`)
+	return Principal{}, false
 }
 
 func (a *api) issueToken(w http.ResponseWriter, r *http.Request) error {

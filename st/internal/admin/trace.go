@@ -29,9 +29,6 @@ const (
 	defaultFailures, maxFailures = 100, 2000
 )
 
-// Trace is what the routes of this file need of the node.
-type Trace struct{ Tracer *trace.Tracer }
-
 // FailureList is the list of failed calls.
 type FailureList struct {
 	Failures []trace.Failure `json:"failures"`
@@ -62,12 +59,12 @@ func (a *api) listFailures(w http.ResponseWriter, r *http.Request) error {
 	if err := cmp.Or(badFilter, badLimit); err != nil {
 		return problemf(http.StatusBadRequest, "%v", err)
 	}
-	respond(w, FailureList{a.Trace.Tracer.Failures(filter, limit)})
+	respond(w, FailureList{a.Tracer.Failures(filter, limit)})
 	return nil
 }
 
 func (a *api) getFailure(w http.ResponseWriter, r *http.Request) error {
-	failure, kept := a.Trace.Tracer.Failure(r.PathValue("id"))
+	failure, kept := a.Tracer.Failure(r.PathValue("id"))
 	if !kept {
 		return problemf(http.StatusNotFound, "there is no failed call %.40q; the node keeps only the latest, and none over a restart", r.PathValue("id"))
 	}
@@ -89,7 +86,7 @@ func (a *api) streamTrace(w http.ResponseWriter, r *http.Request) error {
 		return encoder.Encode(e) == nil && (len(session.Events()) > 0 || control.Flush() == nil)
 	}
 	idle := time.NewTimer(laterTicks)
-	for listening := send(&trace.Event{Kind: trace.Start, At: time.Now()}); listening; {
+	for listening := send(&trace.Event{Kind: trace.Start, At: time.Now().UTC()}); listening; {
 		select {
 		case event, running := <-session.Events():
 			if !running {
@@ -98,7 +95,7 @@ func (a *api) streamTrace(w http.ResponseWriter, r *http.Request) error {
 			listening = send(event) && running
 			idle.Reset(firstTick)
 		case now := <-idle.C:
-			listening = send(&trace.Event{Kind: trace.Tick, At: now})
+			listening = send(&trace.Event{Kind: trace.Tick, At: now.UTC()})
 			idle.Reset(laterTicks)
 		case <-r.Context().Done():
 			listening = false
@@ -118,7 +115,7 @@ func (a *api) beginTrace(ctx context.Context, query url.Values) (*trace.Session,
 	if cfg := a.State.Config(); pbx != "" && cfg.Profiles.Source != config.SourceHSS && cfg.PBXs.ByID(pbx) == nil {
 		return nil, problemf(http.StatusNotFound, "there is no PBX %.80q in service", pbx)
 	}
-	session, err := a.Trace.Tracer.Begin(trace.Query{Filter: filter, Length: time.Duration(seconds) * time.Second, Calls: calls})
+	session, err := a.Tracer.Begin(trace.Query{Filter: filter, Length: time.Duration(seconds) * time.Second, Calls: calls})
 	if errors.Is(err, trace.ErrBusy) {
 		return nil, problemf(http.StatusTooManyRequests, "%v", err)
 	} else if err != nil {
@@ -135,43 +132,4 @@ func (a *api) beginTrace(ctx context.Context, query url.Values) (*trace.Session,
 		return nil, err
 	}
 	return session, nil
-}
-
-// Trace passes each event of a trace to take, until the last one or an error.
-func (c *Client) Trace(ctx context.Context, query url.Values, take func(*trace.Event) error) error {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	silence := time.AfterFunc(clientTimeout, cancel)
-	defer silence.Stop()
-	resp, err := c.open(ctx, request{method: http.MethodGet, path: tracePath, query: query})
-	if err != nil {
-		return err
-	}
-	defer resp.Body.Close()
-	if resp.Header.Get("Content-Type") != streamType {
-		return cmp.Or(c.read(resp, new(struct{})), fmt.Errorf("%s did not answer with a trace", c.base.Host))
-	}
-	for decoder := json.NewDecoder(resp.Body); ; {
-		var event trace.Event
-		silence.Reset(streamPatience)
-		if err := decoder.Decode(&event); err != nil {
-			return fmt.Errorf("the trace was cut short, since the node went away or its events were not read in time: %w", rootCause(err))
-		}
-		silence.Stop()
-		if err := take(&event); err != nil || event.Kind == trace.End {
-			return err
-		}
-	}
-}
-
-// Failures returns the latest failed calls.
-func (c *Client) Failures(ctx context.Context, query url.Values) (list FailureList, err error) {
-	_, err = c.send(ctx, request{method: http.MethodGet, path: failuresPath, query: query}, &list)
-	return list, err
-}
-
-// Failure returns a failed call with its events.
-func (c *Client) Failure(ctx context.Context, id uint64) (failure trace.Failure, err error) {
-	err = c.Do(ctx, http.MethodGet, fmt.Sprint(failuresPath, "/", id), nil, &failure)
-	return failure, err
 }

@@ -25,10 +25,7 @@ const (
 	RouteBlocked      = "blocked"
 )
 
-// RouteStates lists them.
-func RouteStates() []string {
-	return []string{RouteReady, RouteGuarded, RouteUnregistered, RouteBlocked}
-}
+var routeStates = []string{RouteReady, RouteGuarded, RouteUnregistered, RouteBlocked}
 
 // TrunkQuery chooses PBXs. State is one that some route of theirs has.
 type TrunkQuery struct {
@@ -86,8 +83,8 @@ func (a *api) listRoutes(w http.ResponseWriter, r *http.Request) (err error) {
 	if query.Limit, err = rowsWanted(r); err != nil {
 		return err
 	}
-	if query.State != "" && !slices.Contains(RouteStates(), query.State) {
-		return problemf(http.StatusBadRequest, "state is one of %s", strings.Join(RouteStates(), ", "))
+	if query.State != "" && !slices.Contains(routeStates, query.State) {
+		return problemf(http.StatusBadRequest, "state is one of %s", strings.Join(routeStates, ", "))
 	}
 	candidates := cfg.PBXs.All()
 	if query.PBX != "" {

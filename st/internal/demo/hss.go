@@ -89,5 +89,5 @@ func playFetch(s *stage) {
 	doc.Blocked = true
 	s.putInHSS(doc)
 	refusal := s.peer(core).Refused(s.peer(core).Request("INVITE", number), parser.StatusForbidden)
-	s.check(refusal, "Warning", "399 "+s.node.SIP.String()+` "PBX is blocked"`)
+	s.checkWarning(refusal, "PBX is blocked")
 }

@@ -2,10 +2,7 @@
 // of its own, with no atomics, and the sheets are added up when metrics are read.
 package tally
 
-import (
-	"iter"
-	"slices"
-)
+import "iter"
 
 // Counter is one time series. Declare each in a package-level variable.
 type Counter int
@@ -58,7 +55,7 @@ func (s Sheet) Sub(earlier Sheet) {
 // All yields every counter with its value.
 func (s Sheet) All() iter.Seq2[Series, uint64] {
 	return func(yield func(Series, uint64) bool) {
-		for c, cell := range slices.All(declared) {
+		for c, cell := range declared {
 			if !cell.ofHistogram && !yield(cell.Series, s[c]) {
 				return
 			}

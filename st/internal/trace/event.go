@@ -78,10 +78,10 @@ type ends struct{ peer, local netip.AddrPort }
 // event returns a message or a decision, which shares no bytes with the entry.
 func (e *entry) event(call string, at ends) Event {
 	if e.direction == "" {
-		return Event{Kind: Decision, At: e.at, Call: call, Step: e.step, Outcome: e.outcome, Detail: string(e.text)}
+		return Event{Kind: Decision, At: e.at.UTC(), Call: call, Step: e.step, Outcome: e.outcome, Detail: string(e.text)}
 	}
 	event := Event{
-		Kind: Message, At: e.at, Call: call, Direction: e.direction, Leg: e.leg, Peer: at.peer, Local: at.local,
+		Kind: Message, At: e.at.UTC(), Call: call, Direction: e.direction, Leg: e.leg, Peer: at.peer, Local: at.local,
 		Transport: strings.ToLower(e.flow.Transport.String()), Label: labelOf(e.text), Text: string(e.text),
 	}
 	if !utf8.Valid(e.text) {

@@ -155,7 +155,7 @@ func (t *Tracer) Failure(id string) (Failure, bool) {
 func (h *history) describe(d *dossier) Failure {
 	s, m := d.summary(), &h.message
 	f := Failure{
-		ID: strconv.FormatUint(d.id, 10), At: s.at, PBX: s.pbx, Case: s.sessionCase,
+		ID: strconv.FormatUint(d.id, 10), At: s.at.UTC(), PBX: s.pbx, Case: s.sessionCase,
 		Status: s.status, Cause: s.cause, Text: s.why, Step: s.step, Rule: string(s.text),
 	}
 	if request := d.find(plain, in).text; len(request) > 0 {

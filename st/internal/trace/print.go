@@ -126,7 +126,7 @@ func (p *Printer) drawEvent(text *strings.Builder, c *printed, e *Event) {
 	if e.Direction == in {
 		from, to = to, from
 	}
-	text.WriteString(e.At.Local().Format(clock) + lanes.Arrow(from, to, e.Label))
+	text.WriteString(e.At.UTC().Format(clock) + lanes.Arrow(from, to, e.Label))
 	if c.peers[e.Leg] != e.Peer {
 		c.peers[e.Leg] = e.Peer
 		fmt.Fprintf(text, " %s %v", terminal.Escape(e.Transport), e.Peer)
@@ -170,7 +170,7 @@ func PrintFailures(w io.Writer, failures []Failure) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	fmt.Fprintln(table, "ID\tTIME\tPBX\tFROM\tTO\tSTATUS\tCAUSE\tWHY")
 	for _, f := range failures {
-		cells := []string{f.ID, f.At.Local().Format(time.DateTime), f.PBX, f.From, f.To, fmt.Sprintf("%d", f.Status), f.Cause, f.decision(false).Detail}
+		cells := []string{f.ID, f.At.UTC().Format(time.RFC3339), f.PBX, f.From, f.To, fmt.Sprintf("%d", f.Status), f.Cause, f.decision(false).Detail}
 		for i, cell := range cells {
 			cells[i] = fmt.Sprintf("%.80s", terminal.Escape(cmp.Or(cell, "-")))
 		}
@@ -183,7 +183,7 @@ func PrintFailures(w io.Writer, failures []Failure) error {
 func (f *Failure) Print(w io.Writer, messages bool) error {
 	table := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
 	for _, row := range [][2]string{
-		{"Time", f.At.Local().Format(time.DateTime)}, {"PBX", f.PBX}, {"Case", f.Case}, {"From", strings.TrimSpace(f.FromName + " " + f.From)}, {"To", f.To},
+		{"Time", f.At.UTC().Format(time.RFC3339)}, {"PBX", f.PBX}, {"Case", f.Case}, {"From", strings.TrimSpace(f.FromName + " " + f.From)}, {"To", f.To},
 		{"Status", fmt.Sprintf("%d %s", f.Status, f.Reason)}, {"Cause", f.Cause}, {"Why", f.Text}, {"Step", f.Step}, {"Rule", f.Rule},
 	} {
 		if row[1] != "" {

@@ -98,7 +98,7 @@ func (t *Tracer) end(s *Session, why Reason) {
 		c.sessions, c.newcomers.sessions = slices.DeleteFunc(c.sessions, isIt), slices.DeleteFunc(c.newcomers.sessions, isIt)
 		t.calls.forgetUnwanted(c)
 	}
-	s.last = Event{Kind: End, At: time.Now(), Reason: why, Dropped: new(s.dropped + t.lost() - s.lostBefore)}
+	s.last = Event{Kind: End, At: time.Now().UTC(), Reason: why, Dropped: new(s.dropped + t.lost() - s.lostBefore)}
 	t.sessions = slices.DeleteFunc(t.sessions, isIt)
 	t.retune()
 	close(s.events)

@@ -2,6 +2,7 @@ package trace
 
 import (
 	"bytes"
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"strconv"
@@ -118,5 +119,20 @@ func TestCallsAtOnceArePrintedInBlocks(t *testing.T) {
 		if _, rest, found = strings.Cut(rest, want); !found {
 			t.Fatalf("%s is out of place in\n%s", want, &text)
 		}
+	}
+}
+
+func TestTimesArePrintedInUTC(t *testing.T) {
+	machine := time.Local
+	time.Local = time.FixedZone("east", 2*60*60)
+	defer func() { time.Local = machine }()
+	at := time.Date(2030, 1, 2, 14, 0, 0, 0, time.Local)
+	failure := Failure{At: at, Events: []Event{{Kind: Message, At: at, Direction: in, Leg: caller, Label: "INVITE"}}}
+	var text strings.Builder
+	if err := errors.Join(PrintFailures(&text, []Failure{failure}), failure.Print(&text, false)); err != nil {
+		t.Fatal(err)
+	}
+	if got := text.String(); strings.Count(got, "2030-01-02T12:00:00Z") != 2 || !strings.Contains(got, "\n12:00:00.000") {
+		t.Errorf("not every time is in UTC in\n%s", got)
 	}
 }

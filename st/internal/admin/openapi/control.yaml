@@ -139,6 +139,7 @@ components:
         listeners: {type: array, items: {type: string}}
         alarms: {$ref: "#/components/schemas/Alarms/properties/alarms"}
         cluster: {type: string, enum: ["off", up, down]}
+        store: {type: string, enum: [embedded, files, hss], description: "profiles.source. The API cannot change PBXs that are in files."}
         role: {type: string, enum: [admin, reader], description: That of the request's token.}
         call_rate: {type: number, nullable: true, description: New calls a second in the last minute.}
         answer_ratio: {type: number, nullable: true, description: The answered share of the calls whose set-up ended in the last minute.}

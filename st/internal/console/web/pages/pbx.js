@@ -24,16 +24,12 @@ function admission(pbx) {
   })));
 }
 
-// storeIsFiles tries a change that changes nothing.
-function storeIsFiles() {
-  return send('POST', '/pbxs:apply', {pbxs: []}, {dry_run: true}).then(() => false, ({code}) => code === 'read_only');
-}
-
 export function pbxPage(page) {
   const {id} = page;
   const address = path`/pbxs/${id}`;
   const typed = {};
-  let files;
+  const inFiles = () => page.status.data?.store === 'files';
+  const canChange = () => page.isAdmin() && !inFiles();
 
   const stored = page.watch(async () => {
     const response = await request('GET', address, {headers: {Accept: 'application/yaml'}});
@@ -44,17 +40,6 @@ export function pbxPage(page) {
   const editor = newEditor(page, address, stored, refresh);
   const trace = newTrace(page);
   const change = (action) => act(action).then(refresh);
-
-  function canChange() {
-    if (page.isAdmin() && files === undefined) {
-      files = null;
-      storeIsFiles().then((answer) => {
-        files = answer;
-        page.redraw();
-      });
-    }
-    return files === false;
-  }
 
   function blockButton(what, target, blocked, text) {
     const onclick = () => change({
@@ -102,7 +87,7 @@ export function pbxPage(page) {
 
   function content() {
     return [
-      files && notice('info', h('strong', 'This PBX cannot be changed here.'), ' The node reads its PBXs from files. Edit the file and run ',
+      page.isAdmin() && inFiles() && notice('info', h('strong', 'This PBX cannot be changed here.'), ' The node reads its PBXs from files. Edit the file and run ',
         h('code', 'trunkline reload'), ', or set ', h('code', 'profiles.source'), ' to ', h('code', 'embedded'), '.'),
       loaded(live, (pbx) => [routes(pbx), h('div.columns', admission(pbx), !pbx.incomplete && rerouting(pbx.rerouting ?? {}))]),
       page.isAdmin() && trace(),

@@ -1,19 +1,15 @@
 package admin
 
 import (
-	"bytes"
-	"encoding/json"
 	"errors"
-	"fmt"
 	"net/http"
-	"strings"
 
 	"github.com/trunkline-sip/trunkline/st/internal/alarm"
 	"github.com/trunkline-sip/trunkline/st/internal/audit"
 	"github.com/trunkline-sip/trunkline/st/internal/state"
 )
 
-// The resources of the API.
+// The paths of the administrative state and the alarms.
 const (
 	StatePath  = "/api/v1/state"
 	AlarmsPath = "/api/v1/alarms"
@@ -36,13 +32,9 @@ func (a *api) getState(w http.ResponseWriter, _ *http.Request) error {
 }
 
 func (a *api) putState(w http.ResponseWriter, r *http.Request) error {
-	body, err := readBody(w, r, maxBodyBytes)
-	if err != nil {
-		return err
-	}
 	var wanted status
-	if err := decode(bytes.TrimPrefix(body, []byte(byteOrderMark)), &wanted); err != nil {
-		return problemf(http.StatusBadRequest, "%s", strings.TrimPrefix(err.Error(), "json: "))
+	if err := readJSON(w, r, maxBodyBytes, &wanted); err != nil {
+		return err
 	}
 	if wanted.State == nil {
 		return problemf(http.StatusBadRequest, `the body needs "state": locked, unlocked or shutting_down`)
@@ -64,25 +56,4 @@ func (a *api) putState(w http.ResponseWriter, r *http.Request) error {
 func (a *api) getAlarms(w http.ResponseWriter, _ *http.Request) error {
 	respond(w, AlarmList{a.Alarms()})
 	return nil
-}
-
-func decode(body []byte, into any) error {
-	if err := json.Unmarshal(body, new(json.RawMessage)); err != nil {
-		return fmt.Errorf("the body is not JSON: %w", err)
-	}
-	decoder := json.NewDecoder(bytes.NewReader(body))
-	decoder.DisallowUnknownFields()
-	err := decoder.Decode(into)
-	if wrong, ok := errors.AsType[*json.UnmarshalTypeError](err); ok { // its own text speaks of Go types
-		if wrong.Field == "" {
-			return errors.New("the body must be a JSON object")
-		}
-		return fmt.Errorf("%q cannot be a JSON %s", wrong.Field, wrong.Value)
-	}
-	return err
-}
-
-func respond(w http.ResponseWriter, body any) {
-	w.Header().Set("Content-Type", jsonType)
-	_ = json.NewEncoder(w).Encode(body) // fails only if the client has gone
 }
