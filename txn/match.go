@@ -69,7 +69,11 @@ func (l *Layer) Absorb(a *Arrival) bool {
 	case method == parser.ACK:
 		return t != nil && l.onACK(t)
 	case method == parser.CANCEL: // RFC 3261 §9.2
-		l.Reply(a, &Response{Status: parser.StatusOK})
+		if t != nil && !l.wasCancelled(a) {
+			l.Conclude(a) // its repeats may outlast the INVITE's Timer I
+		} else {
+			l.Reply(a, &Response{Status: parser.StatusOK})
+		}
 		if t != nil && t.method == parser.INVITE && t.state == proceeding && t.owner != 0 {
 			l.user.Cancelled(t.owner, a.Request)
 		}
@@ -79,6 +83,16 @@ func (l *Layer) Absorb(a *Arrival) bool {
 		l.Reply(a, &Response{Status: parser.StatusOK})
 	}
 	return true
+}
+
+// wasCancelled reports whether a CANCEL is a repeat.
+func (l *Layer) wasCancelled(a *Arrival) bool {
+	for finished := range l.tombstones.find(a.id) {
+		if finished.method == parser.CANCEL && bytes.Equal(l.texts.Bytes(finished.key), a.key) {
+			return true
+		}
+	}
+	return false
 }
 
 // findServer returns the transaction of a request, or its tombstone, or neither.

@@ -73,8 +73,7 @@ func (c *call) playCancelled() {
 		return
 	}
 	cancel := c.caller.cancel(c.invite)
-	// If the 200 is lost, a repeat can come when the INVITE's transaction is gone (RFC 3261 §9.2).
-	if c.fail(o, sip.StatusRequestTerminated) && c.await("a response to CANCEL", cancel.done) && cancel.status != sip.StatusCallTransactionDoesNotExists {
+	if c.fail(o, sip.StatusRequestTerminated) && c.await("a response to CANCEL", cancel.done) {
 		c.expect(cancel, sip.StatusOK)
 	}
 }

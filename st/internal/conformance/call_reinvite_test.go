@@ -247,3 +247,18 @@ func TestChallenges(t *testing.T) {
 		})
 	}
 }
+
+// A CANCEL has a transaction of its own, which outlasts the INVITE's Timer I (RFC 3261 §17.2.2).
+func TestALateRepeatOfACancelIsAnsweredAsBefore(t *testing.T) {
+	fromEitherSide(t, func(l *wire.Lab, near, far *wire.Leg) {
+		sent, got := near.Do("INVITE", wire.SDP(2)), far.Expect("INVITE")
+		far.Reply(got, 100)
+		near.Cancel(sent)
+		near.Expect("200")
+		takeCANCEL(l, far.Peer, got)
+		near.Refused(sent, 487)
+		l.Run(20 * time.Second)
+		near.Cancel(sent)
+		near.Expect("200")
+	})
+}
