@@ -11,12 +11,14 @@ const (
 	// Load is steady from steadyMessages in a paceWindow, which is 8,000 a second.
 	paceWindow     = 8 * time.Millisecond
 	steadyMessages = 64
+	// A largeBatch has shared its wake-up well enough, and more may be waiting.
+	largeBatch = 16
 )
 
 // pace follows how fast a loop's input comes. To wake costs more than to handle
 // a message, so under steady load the loop rests between batches, and several
 // messages share a wake-up. It does not rest when they are too sparse for that,
-// nor when a batch has itself taken the gap.
+// nor after a batch that was large or has itself taken the gap.
 type pace struct {
 	fresh     int // messages in this batch
 	counted   int // in this window
@@ -35,8 +37,9 @@ func (p *pace) batchEnded(began time.Duration) (rest bool) {
 		p.counted, p.windowEnd = 0, began+paceWindow
 	}
 	p.counted += p.fresh
+	rest = p.steady && p.fresh < largeBatch
 	p.fresh, p.busyUntil = 0, began+holdTime
-	return p.steady
+	return rest
 }
 
 // busy reports whether a message came lately.

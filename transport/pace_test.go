@@ -25,6 +25,8 @@ func TestOnlySteadyLoadRests(t *testing.T) {
 	rests(400, 50*time.Microsecond)
 	equal(t, "rests at 20,000 a second", rests(1000, 50*time.Microsecond), 1000)
 	equal(t, "a rest after a timer", p.batchEnded(now), false)
+	p.fresh = batchSize
+	equal(t, "a rest after a full batch, however quick", p.batchEnded(now), false)
 	equal(t, "busy after a message", p.busy(now), true)
 	equal(t, "busy after silence", p.busy(now+holdTime), false)
 	equal(t, "rests after silence", rests(1, time.Second), 0)
