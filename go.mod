@@ -10,7 +10,6 @@ require (
 	github.com/fiorix/go-diameter/v4 v4.6.0
 	github.com/goccy/go-yaml v1.19.2
 	github.com/miekg/dns v1.1.73
-	github.com/panjf2000/gnet/v2 v2.9.7
 	github.com/redis/rueidis v1.0.80
 	github.com/spf13/cobra v1.10.2
 	go.etcd.io/bbolt v1.5.0
@@ -32,8 +31,5 @@ require (
 	github.com/spf13/pflag v1.0.10 // indirect
 	github.com/valyala/fastrand v1.1.0 // indirect
 	github.com/valyala/histogram v1.2.0 // indirect
-	go.uber.org/multierr v1.11.0 // indirect
-	go.uber.org/zap v1.27.0 // indirect
 	golang.org/x/sync v0.25.0 // indirect
-	gopkg.in/natefinch/lumberjack.v2 v2.2.1 // indirect
 )
