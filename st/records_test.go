@@ -34,7 +34,9 @@ type process struct {
 func newProcess(t *testing.T, server *cdf.CDF) *process {
 	p := &process{rig: newRig(t, loopback)}
 	p.program, p.data = filepath.Join(p.dir, "trunkline"), filepath.Join(p.dir, "data")
-	if output, err := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", p.program, "../cmd/trunkline").CombinedOutput(); err != nil {
+	build := exec.Command("go", "build", "-buildvcs=false", "-ldflags=-s -w", "-o", p.program, "../cmd/trunkline")
+	build.Env = append(build.Environ(), "CGO_ENABLED=0")
+	if output, err := build.CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
 	p.config = p.configure("licence: {calls: 100}\n", fmt.Sprintf(killedNodeSettings, server.Address()))

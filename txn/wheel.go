@@ -20,19 +20,24 @@ func (t Time) Add(d time.Duration) Time { return t + Time(d) }
 const (
 	tick       = Time(time.Millisecond)
 	wheelSlots = 1 << 16
-	dueSlot    = wheelSlots // holds the timers whose time has come
+	// Timers more than a turn away wait in slots of farTicks each, after the others.
+	farSlots = 1 << 15
+	farTicks = 128
+	dueSlot  = wheelSlots + farSlots // holds the timers whose time has come
 )
 
 // Wheel is a hashed timer wheel. A timer is known by a small number above 0,
 // such as its owner's index in a slab. Setting and stopping take constant
-// time. A timer more than one turn (65 s) away is passed over once a turn, so
-// there is never a burst of work as in a wheel of several levels.
+// time. A timer more than one turn (65 s) away waits on a coarse wheel, so that
+// calls which only wait cost nothing. Its slots are narrow, so there is never a
+// burst of work as in the usual wheel of several levels.
 type Wheel struct {
 	timers slab.Column[timer]
-	heads  [wheelSlots + 1]uint32
-	filled [wheelSlots/64 + 1]uint64    // a bit for each slot
-	groups [wheelSlots/64/64 + 1]uint64 // a bit for each word of filled
-	cursor Time                         // the next tick to look at
+	heads  [dueSlot + 1]uint32
+	filled [dueSlot/64 + 1]uint64    // a bit for each slot
+	groups [dueSlot/64/64 + 1]uint64 // a bit for each word of filled
+	cursor Time                      // the next tick to look at
+	far    Time                      // the next tick at which to look at a far slot, or 0
 	count  int
 }
 
@@ -52,12 +57,27 @@ func (w *Wheel) Set(id uint32, at Time) {
 	t := w.timers.At(id)
 	t.due, t.running = (at+tick-1)/tick, true
 	w.count++
-	if t.due < w.cursor {
-		w.link(id, t, dueSlot)
-	} else {
-		w.link(id, t, uint32(t.due%wheelSlots))
+	slot := slotFor(t.due, w.cursor)
+	if w.link(id, t, slot); wheelSlots <= slot && slot < dueSlot {
+		first := w.cursor/farTicks + 1
+		if at := (first + (t.due/farTicks-first)%farSlots) * farTicks; w.far == 0 || at < w.far {
+			w.far = at
+		}
 	}
 }
+
+// slotFor returns the slot for a timer, given the next tick to be looked at.
+func slotFor(due, next Time) uint32 {
+	switch {
+	case due < next:
+		return dueSlot
+	case due-next < wheelSlots:
+		return uint32(due % wheelSlots)
+	}
+	return farSlot(due)
+}
+
+func farSlot(at Time) uint32 { return wheelSlots + uint32(at/farTicks%farSlots) }
 
 // Stop stops a timer, if it is running.
 func (w *Wheel) Stop(id uint32) {
@@ -96,6 +116,10 @@ func (w *Wheel) unlink(t *timer) {
 func (w *Wheel) Expired(now Time) (id uint32, ok bool) {
 	last := now / tick
 	w.cursor = max(w.cursor, last-wheelSlots+1)
+	for w.far != 0 && w.far <= last {
+		w.collect(farSlot(w.far), last)
+		w.far = w.nextFar()
+	}
 	for w.heads[dueSlot] == 0 {
 		if w.cursor > last {
 			return 0, false
@@ -117,12 +141,21 @@ func (w *Wheel) collect(slot uint32, last Time) {
 	for id := w.heads[slot]; id != 0; {
 		t := w.timers.At(id)
 		next := t.next
-		if t.due <= last {
+		if to := slotFor(t.due, last+1); to != slot {
 			w.unlink(t)
-			w.link(id, t, dueSlot)
+			w.link(id, t, to)
 		}
 		id = next
 	}
+}
+
+func (w *Wheel) nextFar() Time {
+	for at := w.far + farTicks; w.count > 0 && at <= w.far+farSlots*farTicks; at += farTicks {
+		if w.heads[farSlot(at)] != 0 {
+			return at
+		}
+	}
+	return 0
 }
 
 // nextFilled returns the first tick from the cursor on whose slot holds a timer.
@@ -145,7 +178,11 @@ func (w *Wheel) Next() Time {
 	if w.heads[dueSlot] != 0 {
 		return (w.cursor - 1) * tick
 	}
-	if next := w.nextFilled(); next != Never {
+	next := w.nextFilled()
+	if w.far != 0 && w.count > 0 {
+		next = min(next, w.far)
+	}
+	if next != Never {
 		return next * tick
 	}
 	return Never

@@ -15,7 +15,7 @@ func TestWheelAgainstAMap(t *testing.T) {
 			random = rand.New(rand.NewPCG(seed, 1))
 			ids    = uint32(1) << (seed % 8)
 		)
-		span := func() Time { return Time(random.Int64N(1 << (18 + random.IntN(23)))) } // up to 17 turns
+		span := func() Time { return Time(random.Int64N(1 << (18 + random.IntN(27)))) } // up to 4 turns of the far slots
 		for step := range 3000 {
 			switch id, at := 1+random.Uint32N(ids), max(now+span()-tick, 0); random.IntN(8) {
 			case 0:
@@ -57,11 +57,11 @@ func TestWheelAgainstAMap(t *testing.T) {
 	}
 }
 
-func TestWheelWakesOnceATurn(t *testing.T) {
+func TestWheelWakesSeldomForAFarTimer(t *testing.T) {
 	var w Wheel
 	at := Time(0).Add(24 * time.Hour)
 	w.Set(1, at)
-	for wakes := range int(at/tick/wheelSlots) + 1 {
+	for wakes := range int(at/tick/farTicks/farSlots) + 2 {
 		now := w.Next()
 		if _, due := w.Expired(now); due != (now == at) {
 			t.Fatalf("wake %d at %d: due is %v", wakes, now, due)

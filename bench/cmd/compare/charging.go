@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -74,31 +75,29 @@ func (b *bench) startCDF(ctx context.Context, s *server, dir string) (cdf *lab.P
 
 func (b *bench) measureCharging(ctx context.Context, s *server, cdf *lab.Process) error {
 	answered := 0
-	var last sample
-	for _, plan := range []load.Plan{
-		{InFlight: 1, Duration: time.Millisecond},
-		{Rate: chargingRate / 2, Duration: b.scaled(2 * time.Second)},
-		{Rate: chargingRate, Duration: b.scaled(chargingTime)},
-	} {
-		var err error
-		if last, err = s.measure(ctx, plan); err != nil {
+	var runs []sample
+	warmUp := []load.Plan{{InFlight: 1, Duration: time.Millisecond}, {Rate: chargingRate / 2, Duration: b.scaled(2 * time.Second)}}
+	for _, plan := range append(warmUp, slices.Repeat([]load.Plan{{Rate: chargingRate, Duration: b.scaled(chargingTime)}}, b.rounds)...) {
+		run, err := s.measure(ctx, plan)
+		if err != nil {
 			return err
 		}
-		if answered += last.Calls.Completed; last.Calls.Lost() > 0 {
-			return fmt.Errorf("calls were lost: %+v", last.Calls)
+		if answered, runs = answered+run.Calls.Completed, append(runs, run); run.Calls.Lost() > 0 {
+			return fmt.Errorf("calls were lost: %+v", run.Calls)
 		}
 	}
+	mid := median(runs[len(warmUp):], sample.microsPerCall)
 	backlog, err := s.node.Metric(`trunkline_records_waiting{to="cdf"}`)
 	if err != nil {
 		return err
 	}
 	printTable([]string{
 		"CPU a call\tCalls/s\tCore busy\tSet-up ms (50/99/99.9%)\tRefused\tRecords waiting at the end\tAllocations a call, off the loop",
-		fmt.Sprintf("%.1f µs\t%.0f\t%.0f%%\t%s\t%d\t%.0f\t%.0f", last.microsPerCall(), last.rate(), last.percentBusy(), last.setupTimes(),
-			last.Calls.Refused, backlog, last.allocations/float64(last.Calls.Completed)),
+		fmt.Sprintf("%.1f µs\t%.0f\t%.0f%%\t%s\t%d\t%.0f\t%.0f", mid.microsPerCall(), mid.rate(), mid.percentBusy(), mid.setupTimes(),
+			mid.Calls.Refused, backlog, mid.allocations/float64(mid.Calls.Completed)),
 	})
-	printTarget(last.rate() >= chargingTarget && backlog <= maxBacklog,
-		fmt.Sprintf("%d calls a second on one core, with the spool draining", chargingTarget), fmt.Sprintf("%.0f, and %.0f waiting", last.rate(), backlog))
+	printTarget(mid.rate() >= chargingTarget && backlog <= maxBacklog,
+		fmt.Sprintf("%d calls a second on one core, with the spool draining", chargingTarget), fmt.Sprintf("%.0f, and %.0f waiting", mid.rate(), backlog))
 	all := fmt.Sprintf("starts %d interims 0 stops %d ", answered, answered)
 	err = cdf.Await(all, func() bool { return strings.Contains(cdf.Log(), all) })
 	printTarget(err == nil, "a Start and a Stop for each call", fmt.Sprint(answered, " calls"))
