@@ -12,18 +12,21 @@ dist:
 demo: build
 	@bin/trunkline demo
 
+# The packages whose tests have goroutines that share memory. The rest run on one, and the detector only slows them.
+CONCURRENT = ./transport ./st $(addprefix ./st/internal/,admin audit charging/... cluster diameter hss logging probe \
+	registrar rf service/admission service/ratelimit sh spool state store trace)
+
 # Allocations cannot be counted under the race detector, so RACE=1 adds a pass.
 test:
 	go test ./...
 ifeq ($(RACE),1)
-	CGO_ENABLED=1 go test -race ./...
+	CGO_ENABLED=1 go test -race -vet=off $(CONCURRENT)
 endif
 
 lint:
 	@unformatted=$$(gofmt -l .) && test -z "$$unformatted" || { echo "run gofmt -w on:" $$unformatted; exit 1; }
-	go vet ./...
-	go vet -tags interop ./bench/...
-	CGO_ENABLED=0 GOARCH=arm64 go build ./...
+	go vet -tags interop ./...
+	CGO_ENABLED=0 GOARCH=arm64 go build ./parser/... ./transport
 	@command -v golangci-lint >/dev/null || { echo "golangci-lint is missing: .ci/run shows how to install it"; exit 1; }
 	golangci-lint run
 

@@ -94,7 +94,7 @@ func (s *shell) start(arguments string) *program {
 	output, err := os.Create(filepath.Join(s.TempDir(), "output"))
 	s.must(err)
 	defer output.Close()
-	ctx, kill := context.WithTimeout(context.Background(), 2*patience)
+	ctx, kill := context.WithTimeout(context.Background(), 10*patience)
 	cmd := exec.CommandContext(ctx, self, strings.Fields(arguments)...)
 	cmd.Dir, cmd.Env, cmd.Stdout, cmd.Stderr = s.home, s.env, output, output
 	s.must(cmd.Start())

@@ -167,15 +167,16 @@ func (f *heldFigures) report(calls int) {
 	for _, step := range f.growing {
 		growing, growingSeen = max(growing, slices.Min(step)), max(growingSeen, slices.Max(step))
 	}
-	var silences []time.Duration
+	var silences, empty []time.Duration
 	for _, pair := range f.rates {
-		silences = append(silences, pair.full.Silence)
+		silences, empty = append(silences, pair.full.Silence), append(empty, pair.empty.Silence)
 	}
 	full, rate := slices.Min(silences), median(f.rates, ratePair.percent)
 	printTable([]string{
 		"Longest silence\tIn every round\tIn any round",
 		fmt.Sprintf("While the tables grow\t%.1f ms\t%.1f ms", millis(growing), millis(growingSeen)),
 		fmt.Sprintf("With them full\t%.1f ms\t%.1f ms", millis(full), millis(slices.Max(silences))),
+		fmt.Sprintf("An empty node, in turn with that\t%.1f ms\t%.1f ms", millis(slices.Min(empty)), millis(slices.Max(empty))),
 		fmt.Sprintf("The floor, which is the machine's\t-\t%.1f ms", millis(f.floorSilence)),
 	})
 	if !f.collected {
